@@ -1,0 +1,62 @@
+//! What the checks observed, before any of it is weighed.
+
+use std::collections::BTreeMap;
+
+use crate::signal::Signal;
+
+/// Evidence is quoted from the visitor, so it is cut to a length that suits a log line.
+const MAX_DETAIL_CHARS: usize = 120;
+
+/// The signals of one submission, and what the checks learned on the way.
+#[derive(Clone, Debug, Default)]
+pub struct Findings {
+    pub(crate) found: Vec<Finding>,
+    /// By field: what the visitor probably meant.
+    pub hints: BTreeMap<String, String>,
+    /// By field: the normalised form.
+    pub values: BTreeMap<String, String>,
+    pub sender: Sender,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Finding {
+    pub(crate) signal: Signal,
+    pub(crate) field: Option<String>,
+    pub(crate) detail: Option<String>,
+}
+
+/// Who the sender claims to be, from the first usable field of each kind.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Sender {
+    pub name: Option<String>,
+    /// The address to write to, with its domain in ASCII.
+    pub email: Option<String>,
+    /// One spelling for all addresses that reach the same mailbox. For keys only.
+    pub email_key: Option<String>,
+    /// In E.164.
+    pub phone: Option<String>,
+    pub fingerprint: Option<String>,
+    /// Case-folded.
+    pub user: Option<String>,
+}
+
+impl Findings {
+    /// Notes a signal about the whole request. An empty `detail` is none.
+    pub fn add(&mut self, signal: Signal, detail: &str) {
+        self.push(signal, None, detail);
+    }
+
+    /// Notes a signal about one field.
+    pub fn add_on(&mut self, signal: Signal, field: &str, detail: &str) {
+        self.push(signal, Some(field.to_owned()), detail);
+    }
+
+    pub fn has(&self, signal: Signal) -> bool {
+        self.found.iter().any(|finding| finding.signal == signal)
+    }
+
+    fn push(&mut self, signal: Signal, field: Option<String>, detail: &str) {
+        let detail = (!detail.is_empty()).then(|| detail.chars().take(MAX_DETAIL_CHARS).collect());
+        self.found.push(Finding { signal, field, detail });
+    }
+}

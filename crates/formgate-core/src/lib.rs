@@ -1,0 +1,44 @@
+//! The rules of formgate: checks observe a submission, and a policy decides on it.
+//!
+//! Nothing here does I/O, reads a clock or keeps state between calls.
+//!
+//! ```
+//! use formgate_core::{Decision, Policy, Submission};
+//!
+//! let submission = Submission::default()
+//!     .with_field("email", "anna@example.org")
+//!     .with_field("message", "Are you open on Saturday?");
+//! assert_eq!(Policy::default().judge(&submission).decision, Decision::Allow);
+//! ```
+
+mod checks;
+#[doc(hidden)]
+mod field;
+#[doc(hidden)]
+mod findings;
+#[doc(hidden)]
+mod limit;
+#[doc(hidden)]
+mod messages;
+mod policy;
+mod score;
+#[doc(hidden)]
+mod signal;
+mod submission;
+mod verdict;
+
+pub use policy::Policy;
+pub use submission::Submission;
+pub use verdict::{Decision, FieldError, ScoredSignal, Verdict};
+
+/// What the `formgate` service builds on. No promise covers it: it changes with any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::field::{FieldKind, FieldRule};
+    pub use crate::findings::{Findings, Sender};
+    pub use crate::limit::{Millis, Quota, Usage, Window};
+    pub use crate::messages::{Language, Messages, Register, Voice};
+    pub use crate::policy::{Action, OnSpam, Rules};
+    pub use crate::signal::Signal;
+    pub use crate::submission::{Field, Headers};
+}

@@ -1,0 +1,106 @@
+//! The one table of signals: codes, default points and group caps.
+
+/// What a signal does under the default policy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Effect {
+    /// Adds its points.
+    Points,
+    /// Adds its points and makes the post at least `suspect`. People cause it too, so it is never
+    /// what tips a post into `spam`.
+    Doubt,
+    /// A field error. The points count only once the operator makes it a mere signal.
+    Error,
+    /// Makes the post `spam`, outside the score.
+    Spam,
+}
+
+macro_rules! signals {
+    ($($variant:ident $code:literal $points:literal $effect:ident $meaning:literal)*) => {
+        /// Something that a check observed.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum Signal {
+            $(#[doc = $meaning] $variant,)*
+        }
+
+        impl Signal {
+            pub const ALL: &[Signal] = &[$(Signal::$variant,)*];
+
+            pub fn code(self) -> &'static str {
+                match self { $(Signal::$variant => $code,)* }
+            }
+
+            /// What it means, in words for an operator.
+            pub fn meaning(self) -> &'static str {
+                match self { $(Signal::$variant => $meaning,)* }
+            }
+
+            pub fn default_points(self) -> i32 {
+                match self { $(Signal::$variant => $points,)* }
+            }
+
+            pub(crate) fn effect(self) -> Effect {
+                match self { $(Signal::$variant => Effect::$effect,)* }
+            }
+        }
+    };
+}
+
+signals! {
+    HoneypotFilled      "honeypot.filled"       60 Points "A hidden field holds something that no autofill would write."
+    HoneypotAutofilled  "honeypot.autofilled"   45 Doubt  "A hidden field is filled, perhaps by the browser's autofill."
+    AgentBot            "agent.bot"             45 Points "The User-Agent names a bot, a crawler or a program."
+    AgentTool           "agent.tool"             5 Points "The User-Agent names an HTTP library or a command-line tool."
+    AgentHeadless       "agent.headless"         5 Points "The User-Agent names a remote-controlled browser."
+    AgentMissing        "agent.missing"         45 Points "There is no User-Agent."
+    AgentNotBrowser     "agent.not_browser"     30 Points "The User-Agent has no browser's signature."
+    AgentObsolete       "agent.obsolete"        25 Points "The User-Agent names a long-obsolete browser or system."
+    HeadersNoAccept     "headers.no_accept"     15 Points "There is no Accept header."
+    HeadersNoLanguage   "headers.no_language"    5 Points "There is no Accept-Language header."
+    TimingRapid         "timing.rapid"          15 Points "The same address posted a moment before."
+    FieldRequired       "field.required"        20 Error  "A required field is empty."
+    FieldTooShort       "field.too_short"       15 Error  "A field is shorter than its minimum."
+    FieldTooLong        "field.too_long"        15 Error  "A field is longer than its maximum."
+    FieldAllEmpty       "field.all_empty"       45 Error  "Nothing was filled in."
+    EmailInvalid        "email.invalid"         25 Error  "The e-mail address is malformed."
+    EmailDisposable     "email.disposable"      30 Points "The e-mail address belongs to a throw-away provider."
+    EmailTypo           "email.typo"            10 Points "The e-mail domain is a near miss of a major provider."
+    PhoneInvalid        "phone.invalid"         20 Error  "The phone number cannot exist."
+    PhonePremium        "phone.premium"         25 Points "The phone number is a premium-rate or shared-cost one."
+    NameKeyboard        "name.keyboard"         35 Points "The name is a run of neighbouring keys."
+    NameRandom          "name.random"           40 Points "The name is a random mix of upper and lower case."
+    NameLink            "name.link"             35 Points "The name holds a link."
+    KeywordsStrong      "keywords.strong"       35 Points "The text holds a phrase that is rare outside spam."
+    KeywordsWeak        "keywords.weak"         12 Points "The text holds a word that is common in spam."
+    KeywordsCustom      "keywords.custom"       45 Points "The text holds one of the form's own keywords."
+    LinksPresent        "links.present"         10 Points "The text holds a link."
+    LinksMany           "links.many"            20 Points "The text holds many links."
+    LinksMarkup         "links.markup"          40 Points "The text holds a link in HTML or forum markup."
+    TextShouting        "text.shouting"         15 Points "The text is mostly in capitals."
+    TextRandom          "text.random"           35 Points "A text is a random mix of upper and lower case."
+    LimitExceeded       "limit.exceeded"         0 Spam   "The post went over a limit that sends to quarantine."
+}
+
+/// The most that the signals of one group add together. Other groups have no cap.
+pub(crate) const GROUP_CAPS: &[(&str, i32)] = &[
+    ("honeypot", 60),
+    ("agent", 50),
+    ("email", 40),
+    ("name", 45),
+    ("keywords", 65),
+    ("links", 60),
+];
+
+impl Signal {
+    /// The part of the code before the dot.
+    pub fn group(self) -> &'static str {
+        let code = self.code();
+        code.split_once('.').map_or(code, |(group, _)| group)
+    }
+
+    /// The signals that a code, or a group written as `group.*`, stands for.
+    pub fn matching(pattern: &str) -> impl Iterator<Item = Signal> {
+        let group = pattern.strip_suffix(".*");
+        let all = Self::ALL.iter().copied();
+        all.filter(move |signal| signal.code() == pattern || Some(signal.group()) == group)
+    }
+}

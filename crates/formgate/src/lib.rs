@@ -1,0 +1,1 @@
+//! A self-hosted gatekeeper for public web forms.

@@ -1,1 +1,3 @@
 //! A self-hosted gatekeeper for public web forms.
+
+mod input;

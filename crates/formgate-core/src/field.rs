@@ -1,5 +1,7 @@
 //! What a field holds, by the operator's word or by its name.
 
+mod infer;
+
 use serde::Deserialize;
 
 /// What a field holds, which decides the checks that it gets.
@@ -33,17 +35,4 @@ pub struct FieldRule {
     /// Lengths in characters.
     pub min: Option<usize>,
     pub max: Option<usize>,
-}
-
-impl FieldKind {
-    /// Guesses from usual English and German field names. Unknown names are free text.
-    pub fn infer(name: &str) -> Self {
-        match name.to_lowercase().as_str() {
-            "name" => Self::Name,
-            "email" => Self::Email,
-            "phone" => Self::Phone,
-            "password" => Self::Secret,
-            _ => Self::Text,
-        }
-    }
 }

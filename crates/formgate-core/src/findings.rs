@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::checks::PhoneFacts;
 use crate::signal::Signal;
 
 /// Evidence is quoted from the visitor, so it is cut to a length that suits a log line.
@@ -35,6 +36,7 @@ pub struct Sender {
     pub email_key: Option<String>,
     /// In E.164.
     pub phone: Option<String>,
+    pub phone_facts: Option<PhoneFacts>,
     pub fingerprint: Option<String>,
     /// Case-folded.
     pub user: Option<String>,
@@ -49,6 +51,13 @@ impl Findings {
     /// Notes a signal about one field.
     pub fn add_on(&mut self, signal: Signal, field: &str, detail: &str) {
         self.push(signal, Some(field.to_owned()), detail);
+    }
+
+    /// Like `add_on`, for a signal that counts once however many fields show it.
+    pub(crate) fn add_once(&mut self, signal: Signal, field: &str, detail: &str) {
+        if !self.has(signal) {
+            self.add_on(signal, field, detail);
+        }
     }
 
     pub fn has(&self, signal: Signal) -> bool {

@@ -25,6 +25,7 @@ mod score;
 #[doc(hidden)]
 mod signal;
 mod submission;
+mod text;
 mod verdict;
 
 pub use policy::Policy;
@@ -34,6 +35,8 @@ pub use verdict::{Decision, FieldError, ScoredSignal, Verdict};
 /// What the `formgate` service builds on. No promise covers it: it changes with any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::checks::{Keywords, PhoneFacts, PhoneType};
+    pub use crate::checks::{domain_key, email_key, is_region, phone_key};
     pub use crate::field::{FieldKind, FieldRule};
     pub use crate::findings::{Findings, Sender};
     pub use crate::limit::{Millis, Quota, Usage, Window};

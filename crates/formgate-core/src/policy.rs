@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use crate::checks;
+use crate::checks::{self, Keywords};
 use crate::field::{FieldKind, FieldRule};
 use crate::findings::Findings;
 use crate::messages::{Language, Messages, Register, Voice};
@@ -64,6 +64,8 @@ pub struct Rules {
     pub region: Option<String>,
     pub fields: Vec<FieldRule>,
     pub honeypots: Vec<String>,
+    /// The operator's own words and phrases, which raise `keywords.custom`.
+    pub keywords: Keywords,
     /// From this many links on, `links.many` is raised.
     pub many_links: usize,
     /// A post sooner than this after the address's last one raises `timing.rapid`.
@@ -86,6 +88,7 @@ impl Default for Rules {
             region: None,
             fields: Vec::new(),
             honeypots: Vec::new(),
+            keywords: Keywords::default(),
             many_links: 3,
             min_interval: Duration::from_secs(2),
             weights: HashMap::new(),

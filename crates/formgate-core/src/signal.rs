@@ -54,6 +54,11 @@ signals! {
     AgentMissing        "agent.missing"         45 Points "There is no User-Agent."
     AgentNotBrowser     "agent.not_browser"     30 Points "The User-Agent has no browser's signature."
     AgentObsolete       "agent.obsolete"        25 Points "The User-Agent names a long-obsolete browser or system."
+    ClientBot           "client.bot"            30 Points "The page reports the User-Agent of a bot, a crawler or a program."
+    ClientTool          "client.tool"            5 Points "The page reports an HTTP library or a command-line tool."
+    ClientHeadless      "client.headless"        5 Points "The page reports a remote-controlled browser."
+    ClientNotBrowser    "client.not_browser"    15 Points "The page reports a User-Agent with no browser's signature."
+    ClientObsolete      "client.obsolete"       10 Points "The page reports a long-obsolete browser or system."
     HeadersNoAccept     "headers.no_accept"     15 Points "There is no Accept header."
     HeadersNoLanguage   "headers.no_language"    5 Points "There is no Accept-Language header."
     TimingRapid         "timing.rapid"          15 Points "The same address posted a moment before."
@@ -84,6 +89,7 @@ signals! {
 pub(crate) const GROUP_CAPS: &[(&str, i32)] = &[
     ("honeypot", 60),
     ("agent", 50),
+    ("client", 35),
     ("email", 40),
     ("name", 45),
     ("keywords", 65),

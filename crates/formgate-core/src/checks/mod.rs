@@ -1,9 +1,50 @@
 //! The checks, one file each. They observe; the policy decides.
 
+mod agent;
+mod email;
+mod fields;
+mod headers;
+mod honeypot;
+mod keywords;
+mod links;
+mod name;
+mod parsed;
+mod phone;
+mod random;
+mod sender;
+mod shouting;
+mod timing;
+
+pub use email::{domain_key, email_key};
+pub use keywords::Keywords;
+use parsed::Parsed;
+pub use phone::{PhoneFacts, PhoneType, is_region, phone_key};
+
 use crate::findings::Findings;
 use crate::policy::Rules;
 use crate::submission::Submission;
 
-pub(crate) fn run(_rules: &Rules, _submission: &Submission) -> Findings {
-    Findings::default()
+const CHECKS: &[fn(&Parsed<'_>, &mut Findings)] = &[
+    honeypot::check,
+    agent::check,
+    headers::check,
+    timing::check,
+    fields::check,
+    email::check,
+    phone::check,
+    name::check,
+    keywords::check,
+    links::check,
+    shouting::check,
+    random::check,
+    sender::note,
+];
+
+pub(crate) fn run(rules: &Rules, submission: &Submission) -> Findings {
+    let form = Parsed::new(rules, submission);
+    let mut found = Findings::default();
+    for check in CHECKS {
+        check(&form, &mut found);
+    }
+    found
 }

@@ -1,0 +1,45 @@
+//! E-mail addresses: their syntax, throw-away providers and slips of the finger.
+
+mod address;
+mod providers;
+
+use std::collections::HashSet;
+
+use address::Address;
+pub use address::{domain_key, email_key};
+use providers::Standing;
+
+use super::Parsed;
+use crate::field::FieldKind;
+use crate::findings::Findings;
+use crate::signal::Signal;
+
+pub(super) fn check(form: &Parsed<'_>, found: &mut Findings) {
+    let mut refused = HashSet::new();
+    for field in form.of_kind(FieldKind::Email) {
+        let Some(address) = Address::parse(field.value) else {
+            if refused.insert(field.name) {
+                found.add_on(Signal::EmailInvalid, field.name, "");
+            }
+            continue;
+        };
+        match providers::standing(&address.domain) {
+            Standing::Ordinary => {}
+            Standing::Disposable => {
+                found.add_once(Signal::EmailDisposable, field.name, &address.domain);
+            }
+            Standing::TypoOf(meant) => {
+                found.add_once(Signal::EmailTypo, field.name, &address.domain);
+                found.hints.insert(field.name.to_owned(), format!("{}@{meant}", address.local));
+            }
+        }
+        let normal = address.to_ascii_domain();
+        if normal != field.value {
+            found.values.entry(field.name.to_owned()).or_insert_with(|| normal.clone());
+        }
+        if found.sender.email.is_none() {
+            found.sender.email_key = Some(address.key());
+            found.sender.email = Some(normal);
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! A submission as the checks see it: each field trimmed and with its kind.
+
+use crate::field::FieldKind;
+use crate::policy::Rules;
+use crate::submission::Submission;
+use crate::text;
+
+pub(super) struct Parsed<'a> {
+    pub(super) rules: &'a Rules,
+    pub(super) submission: &'a Submission,
+    /// Every field but the honeypots, blank ones too.
+    pub(super) fields: Vec<Entry<'a>>,
+    pub(super) honeypots: Vec<Entry<'a>>,
+}
+
+pub(super) struct Entry<'a> {
+    pub(super) name: &'a str,
+    pub(super) value: &'a str,
+    pub(super) kind: FieldKind,
+}
+
+impl<'a> Parsed<'a> {
+    pub(super) fn new(rules: &'a Rules, submission: &'a Submission) -> Self {
+        let entries = submission.fields.iter().map(|field| Entry {
+            name: &field.name,
+            value: text::trim(&field.value),
+            kind: rules.kind_of(&field.name),
+        });
+        let (honeypots, fields) = entries.partition(|entry| rules.is_honeypot(entry.name));
+        Self { rules, submission, fields, honeypots }
+    }
+
+    /// The filled fields of one kind.
+    pub(super) fn of_kind(&self, kind: FieldKind) -> impl Iterator<Item = &Entry<'a>> {
+        self.fields.iter().filter(move |field| field.kind == kind && !field.value.is_empty())
+    }
+
+    pub(super) fn texts(&self) -> impl Iterator<Item = &Entry<'a>> {
+        self.of_kind(FieldKind::Text)
+    }
+}

@@ -1,0 +1,104 @@
+//! One spelling for text that reads the same. For matching only: the result is not fit to show.
+
+use decancer::{Options, Translation};
+
+use super::is_invisible;
+
+/// Lower-cases, undoes look-alike letters and puts a space on both sides of every word, so that a
+/// folded phrase is found in a folded text only as whole words: `Fr3e, für` gives ` free  fuer `.
+///
+/// The end of a sentence becomes the word `.`, so that no phrase is found across it.
+pub(crate) fn fold(text: &str) -> String {
+    let mut folded = Folded { text: String::with_capacity(text.len() * 3 / 2), in_word: false };
+    let bytes = text.as_bytes();
+    for (at, c) in text.char_indices() {
+        let next = || bytes.get(at + 1);
+        match c {
+            'a'..='z' | 'A'..='Z' => folded.letter(c.to_ascii_lowercase()),
+            ' ' => folded.end_word(),
+            '0'..='9' if folded.ends_in_letter() && next().is_some_and(u8::is_ascii_alphabetic) => {
+                folded.letter(digit_as_letter(c));
+            }
+            '.' | '!' | '?' if next().is_some_and(u8::is_ascii_whitespace) => folded.word('.'),
+            _ if c.is_ascii() => folded.plain(c),
+            _ => c.to_lowercase().for_each(|c| folded.foreign(c)),
+        }
+    }
+    folded.end_word();
+    folded.text
+}
+
+fn digit_as_letter(digit: char) -> char {
+    match digit {
+        '0' => 'o',
+        '1' => 'i',
+        '3' => 'e',
+        '4' => 'a',
+        '5' => 's',
+        other => other,
+    }
+}
+
+struct Folded {
+    text: String,
+    in_word: bool,
+}
+
+impl Folded {
+    fn letter(&mut self, c: char) {
+        if !self.in_word {
+            self.text.push(' ');
+            self.in_word = true;
+        }
+        self.text.push(c);
+    }
+
+    fn end_word(&mut self) {
+        if self.in_word {
+            self.text.push(' ');
+            self.in_word = false;
+        }
+    }
+
+    fn word(&mut self, c: char) {
+        self.end_word();
+        self.letter(c);
+        self.end_word();
+    }
+
+    fn ends_in_letter(&self) -> bool {
+        self.text.as_bytes().last().is_some_and(u8::is_ascii_alphabetic)
+    }
+
+    fn plain(&mut self, c: char) {
+        match c {
+            '$' | '%' | '+' | '#' => self.word(c),
+            _ if c.is_alphanumeric() => self.letter(c.to_ascii_lowercase()),
+            _ => self.end_word(),
+        }
+    }
+
+    fn foreign(&mut self, c: char) {
+        match c {
+            // As Germans write them without the keys, which keeps "schön" apart from "schon".
+            'ä' => "ae".chars().for_each(|c| self.letter(c)),
+            'ö' => "oe".chars().for_each(|c| self.letter(c)),
+            'ü' => "ue".chars().for_each(|c| self.letter(c)),
+            'ß' => "ss".chars().for_each(|c| self.letter(c)),
+            '\u{308}' if self.text.ends_with(['a', 'o', 'u']) => self.letter('e'),
+            _ if is_invisible(c) => {}
+            // Signs, and scripts that put no space between words: Thai, kana and Chinese.
+            '€' | '£' | '\u{e01}'..='\u{e5b}' | '\u{3040}'..='\u{9fff}' => self.word(c),
+            // Punctuation, symbols and emoji, some of which would be cured into letters.
+            '\u{a0}'..='\u{bf}' | '\u{2000}'..='\u{20cf}' | '™' | '\u{2500}'..='\u{27bf}' => {
+                self.end_word();
+            }
+            '\u{1f300}'..='\u{1faff}' => self.end_word(),
+            _ => match decancer::cure_char(c, Options::default()) {
+                Translation::Character(cured) => self.plain(cured),
+                Translation::String(cured) => cured.chars().for_each(|c| self.plain(c)),
+                Translation::None => {}
+            },
+        }
+    }
+}

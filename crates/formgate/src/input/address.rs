@@ -20,6 +20,7 @@ pub(crate) fn parse_address(text: &str) -> Option<IpAddr> {
 
 fn parse_bare(host: &str) -> Option<IpAddr> {
     match host.split_once('%') {
+        Some((_, zone)) if zone.contains([',', ' ']) => None,
         Some((address, _zone)) => address.parse().ok().map(|v6: Ipv6Addr| v6.to_canonical()),
         None => host.parse().ok().map(|ip: IpAddr| ip.to_canonical()),
     }

@@ -36,6 +36,11 @@ impl<'a> Reader<'a> {
         self.rest().bytes().next()
     }
 
+    /// How many bytes have been read.
+    pub(super) fn position(&self) -> usize {
+        self.at
+    }
+
     pub(super) fn require_object(&mut self, what: &str) -> Result<(), Unreadable> {
         match self.peek() {
             Some(b'{') => Ok(()),

@@ -5,8 +5,11 @@
 mod address;
 mod body;
 mod check_request;
+mod file;
 mod json;
 mod parameters;
+#[cfg(test)]
+mod tests;
 mod text;
 mod unreadable;
 
@@ -15,6 +18,7 @@ use formgate_core::internal::Field;
 pub(crate) use address::parse_address;
 pub(crate) use body::{decode, is_json};
 pub(crate) use check_request::CheckRequest;
+pub(crate) use file::{BadRow, Row, read_rows};
 pub(crate) use unreadable::Unreadable;
 
 /// Nested names repeat their parents' names, so without a bound a small body could fill memory.

@@ -6,7 +6,7 @@ use std::str::Utf8Chunk;
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
 /// An encoding that the sender has named, if any.
-pub(super) type Charset = Option<&'static Encoding>;
+pub(crate) type Charset = Option<&'static Encoding>;
 
 pub(super) fn charset_named(label: &[u8]) -> Charset {
     Encoding::for_label_no_replacement(label)
@@ -56,7 +56,7 @@ fn has_western_sharp_s(bytes: &[u8]) -> bool {
         && bytes.windows(2).all(|pair| pair[1] != SHARP_S || pair[0].is_ascii_alphabetic())
 }
 
-fn is_mostly_utf8(bytes: &[u8]) -> bool {
+pub(super) fn is_mostly_utf8(bytes: &[u8]) -> bool {
     let (mut good, mut bad) = (0, 0);
     for chunk in bytes.utf8_chunks() {
         let is_evidence = |c: &char| !c.is_ascii() && !('\u{7C0}'..='\u{7FF}').contains(c);

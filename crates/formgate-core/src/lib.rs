@@ -11,6 +11,7 @@
 //! assert_eq!(Policy::default().judge(&submission).decision, Decision::Allow);
 //! ```
 
+#[doc(hidden)]
 mod checks;
 #[doc(hidden)]
 mod field;

@@ -19,6 +19,8 @@ enum Role {
     Thing,
     /// Makes the field a choice, as in `contact_by_email`.
     Choice,
+    /// Part of a form's defences wherever it stands, as in `g-recaptcha-response`.
+    Guard,
     /// Says nothing about the kind.
     Filler,
     Unknown,
@@ -45,8 +47,7 @@ impl FieldKind {
         let kind = by_last_word(&words);
         match kind {
             _ if is_technical(name) => Self::Other,
-            // Such as `g-recaptcha-response`.
-            Self::Text if name.ends_with("response") && has(Role::Is(Self::Other)) => Self::Other,
+            _ if has(Role::Guard) => Self::Other,
             // Frameworks mark their own fields so; `_replyto` and `_username` are the visitor's.
             Self::Text | Self::Name | Self::Url if name.starts_with('_') => Self::Other,
             Self::Email | Self::Phone if has(Role::Is(Self::User)) => Self::User,
@@ -76,8 +77,7 @@ fn by_last_word(words: &[Word]) -> FieldKind {
 }
 
 fn is_technical(name: &str) -> bool {
-    const PREFIXES: [&str; 6] =
-        ["metadata.", "metadata[", "meta.", "meta[", "utm_", "cf-turnstile"];
+    const PREFIXES: [&str; 5] = ["metadata.", "metadata[", "meta.", "meta[", "utm_"];
     let starts_with = |prefix: &str| {
         name.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix))
     };
@@ -110,9 +110,12 @@ fn words(name: &str) -> SmallVec<[Word; 8]> {
 }
 
 /// Two words that mean something else together.
-const PAIRS: [(&str, &str, FieldKind); 8] = [
+const PAIRS: [(&str, &str, FieldKind); 11] = [
     ("reply", "to", FieldKind::Email),
     ("pass", "word", FieldKind::Secret),
+    ("pass", "number", FieldKind::Other),
+    ("pass", "nummer", FieldKind::Other),
+    ("pass", "nr", FieldKind::Other),
     ("card", "number", FieldKind::Secret),
     ("cc", "number", FieldKind::Secret),
     ("api", "key", FieldKind::Secret),
@@ -158,7 +161,7 @@ fn role(word: &str) -> Role {
         "company" | "organization" | "organisation" | "business" | "product" | "project" | "event"
         | "item" | "items" | "file" | "firma" | "unternehmen" | "produkt" => Role::Thing,
         "by" | "via" | "per" | "or" | "oder" | "is" | "has" | "use" | "send" | "notify" | "allow"
-        | "prefer" | "prefers" | "wants" | "receive" | "subscribe" | "method" | "preference"
+        | "prefer" | "prefers" | "wants" | "receive" | "method" | "preference"
         | "show" | "hide" | "opt" => Role::Choice,
         "your" | "my" | "ihr" | "ihre" | "dein" | "deine" | "e" | "contact" | "kontakt" | "customer"
         | "kunde" | "client" | "sender" | "from" | "visitor" | "guest" | "billing" | "shipping"
@@ -176,7 +179,9 @@ fn compound(word: &str) -> Role {
     let ends = |parts: &[&str]| parts.iter().any(|part| word.ends_with(part));
     if holds(&["passw", "kennwort"]) {
         Role::Is(FieldKind::Secret)
-    } else if holds(&["csrf", "xsrf", "captcha", "datenschutz"]) || ends(&["token", "nonce"]) {
+    } else if holds(&["csrf", "xsrf", "captcha"]) || matches!(word, "nonce" | "turnstile") {
+        Role::Guard
+    } else if holds(&["datenschutz"]) || ends(&["token", "wpnonce"]) {
         Role::Is(FieldKind::Other)
     } else if ends(&["emailaddress", "emailadresse", "youremail", "useremail", "contactemail"]) {
         Role::Is(FieldKind::Email)

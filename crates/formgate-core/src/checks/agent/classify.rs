@@ -18,10 +18,14 @@ pub(super) enum Trait {
 #[derive(Clone, Copy)]
 enum Mark {
     Automated,
+    /// Gives a program away, except on a `Personal` system.
+    Telltale,
     Tool,
     Headless,
     Browser,
-    /// A phone, console or app platform: a person's, though not a browser.
+    /// A phone or a hobbyist's system. Apps and rare browsers there append all sorts of words.
+    Personal,
+    /// A platform that people use, though not a browser's signature.
     Device,
     Obsolete,
     /// A browser that is obsolete below this major version, which follows the mark.
@@ -33,15 +37,16 @@ enum Mark {
 /// In any case, anywhere in the User-Agent. Where two begin at one place, the longer counts.
 #[rustfmt::skip]
 const MARKS: &[(Mark, &[&str])] = &[
-    (Mark::Automated, &[
-        // What it is or does.
-        "bot", "crawl", "spider", "scrap", "scan", "fetch", "check", "monitor", "preview", "index",
+    (Mark::Automated, &["bot", "crawl", "spider", "scraper", "http:", "https:", "compatible; google"]),
+    (Mark::Telltale, &[
+        // What it does.
+        "scan", "fetch", "check", "monitor", "preview", "index",
         "archiv", "validat", "verif", "analy", "audit", "inspect", "probe", "survey", "research",
         "harvest", "extract", "parser", "download", "resolver", "uptime", "synthetic", "feed", "rss",
         "sitemap", "screenshot", "thumb", "capture", "render", "agent", "proxy", "seo", "test",
         "watcher", "finder", "collect", "optimiz", "insights", "security", "webhook", "favicon",
         // Where to complain.
-        "http:", "https:", "www.", "@", ".com", ".net/", ".org", ".io",
+        "www.", "@", ".com", ".net/", ".org",
         // Browsers gave up this claim with Internet Explorer.
         "compatible",
         // Large operators that borrow a browser's User-Agent.
@@ -62,9 +67,10 @@ const MARKS: &[(Mark, &[&str])] = &[
         "applewebkit", "gecko", "safari/", "opera", "lynx/", "links (", "elinks", "w3m/", "dillo/",
         "netsurf/", "ladybird", "compatible; konqueror", "ucweb", "netfront", "up.browser",
     ]),
+    (Mark::Personal, &["android", "iphone", "ipad", "amiga", "beos", "haiku", "syllable"]),
     (Mark::Device, &[
-        "mozilla/", "android", "iphone", "ipad", "cfnetwork", "fban/", "blackberry", "symbian",
-        "midp", "amiga", "playstation", "nintendo", "x11",
+        "mozilla/", "cfnetwork", "fban/", "blackberry", "symbian", "midp", "playstation",
+        "nintendo", "x11",
     ]),
     (Mark::Obsolete, &[
         "compatible; msie", "msie ", "trident/", "windows 95", "windows 98", "windows nt 4",
@@ -72,10 +78,7 @@ const MARKS: &[(Mark, &[&str])] = &[
     ]),
     (Mark::ObsoleteBelow(70), &["chrome/"]),
     (Mark::ObsoleteBelow(52), &["firefox/"]),
-    (Mark::Harmless, &[
-        "cubot", "google pixel", "google/", "google;", "google nexus", "googletv", "google tv",
-        "googleapp", "channel/google", "store/google", "yahoojapan", "useragent", "latest",
-    ]),
+    (Mark::Harmless, &["cubot", "googletv", "google tv", "useragent", "latest"]),
 ];
 
 /// Languages name their HTTP clients so. Further in, these words are code names of phones.
@@ -98,10 +101,13 @@ pub(super) fn classify(agent: &str) -> impl Iterator<Item = Trait> {
     };
     let mut tool = TOOL_PREFIXES.iter().any(opens_with);
     let [mut automated, mut headless, mut browser, mut device, mut obsolete] = [false; 5];
+    let [mut telltale, mut personal] = [false; 2];
     let (searcher, marks) = &*SEARCHER;
     for hit in searcher.find_iter(agent) {
         match marks[hit.pattern().as_usize()] {
             Mark::Automated => automated = true,
+            Mark::Telltale => telltale = true,
+            Mark::Personal => (personal, device) = (true, true),
             Mark::Tool => tool = true,
             Mark::Headless => headless = true,
             Mark::Browser => browser = true,
@@ -114,7 +120,7 @@ pub(super) fn classify(agent: &str) -> impl Iterator<Item = Trait> {
             Mark::Harmless => {}
         }
     }
-    let named = automated || tool || headless;
+    let named = automated || tool || headless || (telltale && !personal);
     let traits = [
         (Trait::Bot, named || !(browser || device)),
         (Trait::Tool, tool),

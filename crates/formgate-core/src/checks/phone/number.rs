@@ -7,6 +7,8 @@ use crate::text;
 /// Room for a number with a remark such as "after 6 pm".
 const MAX_BYTES: usize = 120;
 const PLAUSIBLE_DIGITS: std::ops::RangeInclusive<usize> = 5..=17;
+/// The fewest digits of a number with its area code.
+const WHOLE_DIGITS: usize = 9;
 
 /// What kind of line a number belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,7 +55,8 @@ pub fn is_region(code: &str) -> bool {
 }
 
 fn region_of(code: &str) -> Option<Region> {
-    Region::from_code(code).ok().filter(|_| code.len() == 2)
+    let region = Region::from_code(code).ok().filter(|_| code.len() == 2)?;
+    PHONE_NUMBER_UTIL.get_country_code_for_region(region).map(|_| region)
 }
 
 pub(super) fn read(input: &str, region: Option<&str>) -> Reading {
@@ -93,11 +96,22 @@ fn as_dialled(input: &str) -> Option<String> {
     if number.ends_with(char::is_numeric) && !remark.is_empty() && !remark.starts_with('x') {
         return None;
     }
+    let number = first_of_several(number);
     // "(0)" follows a country code, even if the plus is missing.
     let has_code =
         number.starts_with(['+', '＋']) || (number.contains("(0)") && !number.starts_with('0'));
     let digits = number.chars().filter(|c| c.is_numeric());
     Some(has_code.then_some('+').into_iter().chain(digits).collect())
+}
+
+/// People give two numbers in one field. A slash also follows an area code, so the cut is made only
+/// where both sides are long enough.
+fn first_of_several(numbers: &str) -> &str {
+    let digits = |text: &str| text.chars().filter(|c| c.is_numeric()).count();
+    let mut cuts = numbers.match_indices([',', ';', '/', '|', '\n']).map(|(at, _)| &numbers[..at]);
+    let is_whole =
+        |first: &&str| digits(first).min(digits(&numbers[first.len()..])) >= WHOLE_DIGITS;
+    cuts.find(is_whole).unwrap_or(numbers)
 }
 
 fn validate(dialled: &str, region: Option<Region>) -> Option<Number> {

@@ -1,6 +1,6 @@
 //! One spelling for text that reads the same. For matching only: the result is not fit to show.
 
-use decancer::{Options, Translation};
+use unicode_normalization::char::{decompose_compatible, is_combining_mark};
 
 use super::is_invisible;
 
@@ -89,16 +89,46 @@ impl Folded {
             _ if is_invisible(c) => {}
             // Signs, and scripts that put no space between words: Thai, kana and Chinese.
             '€' | '£' | '\u{e01}'..='\u{e5b}' | '\u{3040}'..='\u{9fff}' => self.word(c),
-            // Punctuation, symbols and emoji, some of which would be cured into letters.
-            '\u{a0}'..='\u{bf}' | '\u{2000}'..='\u{20cf}' | '™' | '\u{2500}'..='\u{27bf}' => {
-                self.end_word();
-            }
-            '\u{1f300}'..='\u{1faff}' => self.end_word(),
-            _ => match decancer::cure_char(c, Options::default()) {
-                Translation::Character(cured) => self.plain(cured),
-                Translation::String(cured) => cured.chars().for_each(|c| self.plain(c)),
-                Translation::None => {}
-            },
+            // Signs that would decompose into letters or digits.
+            '™' | '²' | '³' | '´' => self.end_word(),
+            // Accents fall off, and wide, bold and circled letters become plain ones.
+            _ => decompose_compatible(c, |part| {
+                if !is_combining_mark(part) {
+                    self.plain(latin_twin(part));
+                }
+            }),
         }
+    }
+}
+
+/// The Latin letter that a Cyrillic or Greek letter or a small capital passes for, in either case.
+fn latin_twin(c: char) -> char {
+    match c {
+        'а' | 'α' | 'ɑ' | 'ᴀ' => 'a',
+        'в' | 'β' | 'ʙ' => 'b',
+        'с' | 'ᴄ' => 'c',
+        'ԁ' | 'ᴅ' => 'd',
+        'е' | 'ε' | 'ᴇ' => 'e',
+        'ꜰ' => 'f',
+        'ɡ' | 'ɢ' => 'g',
+        'н' | 'һ' | 'ʜ' => 'h',
+        'і' | 'ι' | 'ı' | 'ɪ' => 'i',
+        'ј' | 'ᴊ' => 'j',
+        'к' | 'κ' | 'ᴋ' => 'k',
+        'ӏ' | 'ł' | 'ʟ' => 'l',
+        'м' | 'ᴍ' => 'm',
+        'η' | 'ɴ' => 'n',
+        'о' | 'ο' | 'ø' | 'ᴏ' => 'o',
+        'р' | 'ρ' | 'ᴘ' => 'p',
+        'ʀ' => 'r',
+        'ѕ' | 'ꜱ' => 's',
+        'т' | 'τ' | 'ᴛ' => 't',
+        'υ' | 'ᴜ' => 'u',
+        'ν' | 'ѵ' | 'ᴠ' => 'v',
+        'ԝ' | 'ω' | 'ᴡ' => 'w',
+        'х' | 'χ' => 'x',
+        'у' | 'γ' | 'ʏ' => 'y',
+        'ᴢ' => 'z',
+        other => other,
     }
 }

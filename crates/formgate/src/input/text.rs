@@ -32,7 +32,7 @@ fn utf8_or_western(bytes: &[u8]) -> Cow<'_, str> {
     match str::from_utf8(bytes) {
         Ok(text) if !has_western_sharp_s(bytes) => text.into(),
         Err(_) if is_mostly_utf8(bytes) => {
-            let pieces = |chunk: Utf8Chunk<'_>| chunk.valid().to_owned() + &stray(chunk.invalid());
+            let pieces = |chunk: Utf8Chunk<'_>| [chunk.valid(), &stray(chunk.invalid())].concat();
             Cow::Owned(bytes.utf8_chunks().map(pieces).collect())
         }
         _ => western(bytes),

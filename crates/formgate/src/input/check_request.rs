@@ -13,7 +13,7 @@ use super::{BodyLimits, Unreadable, parse_address, text};
 pub(crate) struct CheckRequest {
     pub(crate) form: Option<String>,
     pub(crate) submission: Submission,
-    /// What the row is known to be, for measuring and training.
+    /// What the row is known to be, for measuring and training. In lower case.
     pub(crate) label: Option<String>,
 }
 
@@ -29,7 +29,9 @@ impl CheckRequest {
             match key {
                 "form" => request.form = single_value(reader, key)?,
                 "ip" => request.submission.ip = address(single_value(reader, key)?.as_deref())?,
-                "label" if !is_nested(reader) => request.label = single_value(reader, key)?,
+                "label" if !is_nested(reader) => {
+                    request.label = single_value(reader, key)?.map(|label| label.to_lowercase())
+                }
                 "fields" => read_map(reader, key, &mut fields)?,
                 "headers" => read_map(reader, key, &mut headers)?,
                 _ => reader.skip(1)?,

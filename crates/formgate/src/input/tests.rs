@@ -185,7 +185,7 @@ fn addresses_are_canonical() {
 
 #[test]
 fn a_check_request_is_read() {
-    let body = r#"{"x":[{"fields":1}],"form":"a","ip":"[::ffff:192.0.2.1]:80","label":"ham",
+    let body = r#"{"x":[{"fields":1}],"form":"a","ip":"[::ffff:192.0.2.1]:80","label":"HAM",
         "headers":{"Accept":["a/b","c/d"],"referer":null},"fields":{"o":{"p":1}}}"#;
     let CheckRequest { form, submission, label } = check(body).unwrap();
     assert_eq!((form.as_deref(), label.as_deref()), (Some("a"), Some("ham")));

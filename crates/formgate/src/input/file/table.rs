@@ -122,7 +122,7 @@ impl Table {
                 Column::Header(name) => submission.headers.insert(name, cell),
                 Column::Form => request.form = filled(&cell),
                 Column::Ip => submission.ip = address(Some(&cell))?,
-                Column::Label => request.label = filled(&cell),
+                Column::Label => request.label = filled(&cell.to_lowercase()),
             }
         }
         Ok(request)

@@ -85,7 +85,7 @@ fn a_bad_table_row_costs_only_itself() {
 #[test]
 fn some_columns_are_no_fields() {
     let text =
-        "Label,form,IP,User Agent,accept,headers.origin,fields.label,\nham,a,::1,curl,*/*,o,x,";
+        "Label,form,IP,User Agent,accept,headers.origin,fields.label,\nHam,a,::1,curl,*/*,o,x,";
     let row = open(text.as_bytes()).unwrap().next().unwrap().unwrap();
     let CheckRequest { form, submission, label } = &row.request;
     assert_eq!((form.as_deref(), label.as_deref()), (Some("a"), Some("ham")));

@@ -82,7 +82,7 @@ fn read_map(
         Some(b'{') => Some(reader.fields()?),
         // PHP writes an empty map as an empty list.
         Some(b'[') if reader.fields()?.is_empty() => Some(Vec::new()),
-        Some(b'n') if reader.scalar()?.is_none() => None,
+        Some(b'n') | None if reader.scalar()?.is_none() => None,
         _ => return Err(malformed(format!("{key:?} must be an object of names and values"))),
     };
     Ok(())

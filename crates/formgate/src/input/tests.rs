@@ -204,6 +204,7 @@ fn a_bad_check_request_names_its_key() {
     for (body, cause) in [
         (r#"{"name":"Eva"}"#, r#""fields" is missing"#),
         (r#"{"fields":"a=1"}"#, r#""fields" must be an object"#),
+        (r#"{"fields":"#, "the JSON is broken at its end"),
         (r#"{"fields":{"a":1},"fields":{}}"#, r#""fields" is given twice"#),
         (r#"{"fields":{},"ip":"localhost"}"#, r#""ip" is not one IP address"#),
         (r#"{"fields":{},"form":["a"]}"#, r#""form" must be a string"#),

@@ -1,3 +1,20 @@
 //! A self-hosted gatekeeper for public web forms.
 
+mod address;
+mod cli;
+mod clock;
+mod config;
+mod counters;
+mod gate;
+mod http;
 mod input;
+mod limits;
+mod lists;
+mod outbox;
+mod secret;
+mod spreadsheet;
+mod store;
+mod web_client;
+
+#[doc(hidden)]
+pub use cli::main;

@@ -1,0 +1,57 @@
+-- Times are milliseconds since 1970. Columns named in comments as JSON hold its text.
+
+CREATE TABLE records (
+    id          TEXT PRIMARY KEY,  -- a ULID, so it sorts by time
+    time        INTEGER NOT NULL,
+    form        TEXT NOT NULL,
+    decision    TEXT NOT NULL,
+    score       INTEGER NOT NULL,
+    signals     TEXT NOT NULL,     -- JSON
+    fields      TEXT NOT NULL,     -- JSON
+    context     TEXT NOT NULL,     -- JSON
+    ip          TEXT,
+    email       TEXT,              -- canonical, as for limits
+    phone       TEXT,
+    fingerprint TEXT,
+    count       INTEGER NOT NULL,  -- above 1 where refusals collapsed into this row
+    last_time   INTEGER NOT NULL,
+    repeat_key  TEXT,
+    body_digest TEXT,
+    answer      TEXT               -- JSON: the verdict that a repeat gets again
+) STRICT;
+CREATE UNIQUE INDEX records_by_repeat_key ON records (repeat_key) WHERE repeat_key IS NOT NULL;
+
+CREATE TABLE deliveries (
+    id        TEXT PRIMARY KEY,
+    record_id TEXT NOT NULL,
+    target    TEXT NOT NULL,
+    state     TEXT NOT NULL,       -- pending, done or failed
+    created   INTEGER NOT NULL,
+    due       INTEGER NOT NULL,
+    attempts  INTEGER NOT NULL DEFAULT 0,
+    error     TEXT
+) STRICT;
+CREATE INDEX deliveries_due ON deliveries (target, due) WHERE state = 'pending';
+
+CREATE TABLE list_entries (
+    list     TEXT NOT NULL,        -- block or allow
+    subject  TEXT NOT NULL,        -- kind:value
+    until    INTEGER NOT NULL,     -- 0 once removed; the row stays until servers have seen that
+    reason   TEXT NOT NULL,
+    changed  INTEGER NOT NULL,
+    revision INTEGER NOT NULL,
+    PRIMARY KEY (list, subject)
+) STRICT;
+CREATE INDEX list_entries_by_revision ON list_entries (revision);
+
+-- Numbers that only rise, so that a server can ask what changed since it last looked.
+CREATE TABLE revisions (name TEXT PRIMARY KEY, value INTEGER NOT NULL) STRICT;
+INSERT INTO revisions VALUES ('lists', 0);
+
+CREATE TABLE counter_journal (
+    seq      INTEGER PRIMARY KEY,
+    lifetime INTEGER NOT NULL,
+    expires  INTEGER NOT NULL,
+    changes  BLOB NOT NULL
+) STRICT;
+CREATE INDEX counter_journal_by_expiry ON counter_journal (expires);

@@ -1,0 +1,87 @@
+//! The command line: one file a command.
+
+mod check;
+mod export;
+mod init;
+mod lists;
+mod serve;
+
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::config::Config;
+use crate::lists::ListName::{Allow, Block};
+
+const DEFAULT_CONFIG: &str = "formgate.toml";
+
+/// A self-hosted gatekeeper for public web forms.
+#[derive(Parser)]
+#[command(name = "formgate", version)]
+struct Cli {
+    /// The config file [default: formgate.toml if it exists, else a demo form]
+    #[arg(long, short, global = true, env = "FORMGATE_CONFIG", value_name = "FILE")]
+    config: Option<PathBuf>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the gate
+    Serve(serve::Args),
+    /// Write a commented config with generated secrets
+    Init(init::Args),
+    /// Judge the rows of a JSON Lines or CSV file, without limits or storage
+    Check(check::Args),
+    /// Print every stored record
+    Export(export::Args),
+    /// Put a sender on the block list
+    Block(lists::Add),
+    /// Take a sender off the block list, and reset their limits
+    Unblock(lists::Remove),
+    /// Let an address or a range skip all limits
+    Allow(lists::Add),
+    /// Take an address or a range off the allow list
+    Unallow(lists::Remove),
+    /// Print the block list and the allow list
+    Lists,
+}
+
+/// Runs the command line of the `formgate` binary.
+pub fn main() -> ExitCode {
+    let is_closed_pipe = |error: &anyhow::Error| {
+        let mut causes = error.chain().filter_map(|cause| cause.downcast_ref::<std::io::Error>());
+        causes.any(|cause| cause.kind() == ErrorKind::BrokenPipe)
+    };
+    match run(Cli::parse()) {
+        Err(error) if !is_closed_pipe(&error) => {
+            eprintln!("formgate: {error:#}");
+            ExitCode::FAILURE
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}
+
+#[tokio::main]
+async fn run(cli: Cli) -> anyhow::Result<()> {
+    let config = || load_config(cli.config.as_deref());
+    match cli.command {
+        Command::Serve(args) => serve::run(args, config()?).await,
+        Command::Init(args) => init::run(args, cli.config.as_deref()),
+        Command::Check(args) => check::run(&config()?, &args),
+        Command::Export(args) => export::run(args, &config()?).await,
+        Command::Block(args) => lists::add(Block, args, &config()?).await,
+        Command::Unblock(args) => lists::remove(Block, args, &config()?).await,
+        Command::Allow(args) => lists::add(Allow, args, &config()?).await,
+        Command::Unallow(args) => lists::remove(Allow, args, &config()?).await,
+        Command::Lists => lists::print(&config()?).await,
+    }
+}
+
+fn load_config(file: Option<&Path>) -> anyhow::Result<Config> {
+    let default = Some(Path::new(DEFAULT_CONFIG)).filter(|default| default.exists());
+    file.or(default).map_or_else(Config::demo, Config::load)
+}

@@ -1,0 +1,114 @@
+//! `[forms.NAME]`: how a form is reached, limited and delivered.
+
+use axum::http::HeaderValue;
+use formgate_core::internal::{Quota, Rules};
+use serde::Deserialize;
+
+use super::problems::suggestion;
+use super::reader::Section;
+use super::values::{parse_http_url, parse_positive_span};
+use super::{limits, rules};
+use crate::clock::{HOUR, MINUTE, Millis};
+use crate::limits::{KeyPart, Limit};
+
+#[derive(Debug)]
+pub(crate) struct Form {
+    pub(crate) name: String,
+    pub(crate) rules: Rules,
+    /// A second path that it answers on, beside `/f/NAME`.
+    pub(crate) path: Option<String>,
+    /// The sites that may post to it; any, if empty.
+    pub(crate) origins: Vec<String>,
+    pub(crate) redirect: Option<HeaderValue>,
+    pub(crate) limits: Vec<Limit>,
+    /// Refuses nobody; it only remembers when an address last got a post through.
+    pub(crate) last_post: Limit,
+    pub(crate) block_spam_for: Option<Millis>,
+    pub(crate) deliver: Vec<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum TokenRule {
+    Required,
+    Optional,
+}
+
+impl Form {
+    pub(super) fn read(name: &str, section: &Section<'_>, targets: &[String]) -> Self {
+        let owner = format!("form {name}");
+        section.get::<TokenRule>("token");
+        let mut deliver = section.list("deliver", |target| known_target(target, targets));
+        deliver.sort();
+        deliver.dedup();
+        let rules = rules::read(section);
+        let memory = Quota::new(u32::MAX, MINUTE.max(rules.min_interval.as_millis() as Millis));
+        Self {
+            name: name.to_owned(),
+            rules,
+            last_post: Limit::new(&format!("last post {name}"), vec![KeyPart::Ip], memory),
+            path: section.parse("path", parse_path),
+            origins: section.list("origins", parse_origin),
+            redirect: section.parse("redirect", parse_redirect),
+            limits: match section.item("limits") {
+                Some(list) => limits::read(&owner, &list),
+                None => default_limits(&owner),
+            },
+            block_spam_for: section.parse("block_spam_for", parse_positive_span),
+            deliver,
+        }
+    }
+
+    pub(crate) fn allows_origin(&self, origin: &str) -> bool {
+        let matches = |allowed: &String| match allowed.split_once('*') {
+            Some((start, end)) => origin.starts_with(start) && origin.ends_with(end),
+            None => allowed == origin,
+        };
+        self.origins.is_empty() || self.origins.iter().any(matches)
+    }
+}
+
+fn default_limits(owner: &str) -> Vec<Limit> {
+    vec![
+        Limit::new(owner, vec![KeyPart::Ip], Quota::new(30, 10 * MINUTE)),
+        Limit { quarantine: true, ..Limit::new(owner, vec![KeyPart::Email], Quota::new(5, HOUR)) },
+    ]
+}
+
+fn known_target(name: &str, targets: &[String]) -> Result<String, String> {
+    if targets.iter().any(|target| target == name) {
+        return Ok(name.to_owned());
+    }
+    let advice = suggestion(name, targets.iter().map(String::as_str));
+    Err(format!("there is no [targets.{name}]; {advice}"))
+}
+
+fn parse_path(text: &str) -> Result<String, String> {
+    if !text.starts_with('/') || text.contains(|c: char| !c.is_ascii_graphic() || "?#".contains(c))
+    {
+        return Err(format!("`{text}` is not a path like /webhook/contact"));
+    }
+    Ok(text.to_owned())
+}
+
+/// Gives the origin as browsers write it. `https://*.example.org` covers all subdomains.
+fn parse_origin(text: &str) -> Result<String, String> {
+    if text == "*" {
+        return Ok(text.to_owned());
+    }
+    let url = parse_http_url(text)
+        .map_err(|_| format!("`{text}` is not an origin like https://example.org"))?;
+    let origin = url.origin().ascii_serialization();
+    if url.path() != "/" || url.query().is_some() {
+        return Err(format!("an origin has no path; write {origin}"));
+    }
+    if origin.replacen("://*.", "", 1).contains('*') {
+        return Err("a * stands only for subdomains, as in https://*.example.org".into());
+    }
+    Ok(origin)
+}
+
+fn parse_redirect(text: &str) -> Result<HeaderValue, String> {
+    let target = if text.starts_with('/') { text.to_owned() } else { parse_http_url(text)?.into() };
+    HeaderValue::from_str(&target).map_err(|_| "has characters that a URL cannot hold".into())
+}

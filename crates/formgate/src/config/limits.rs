@@ -1,0 +1,52 @@
+//! `limits = [{ key = "ip", max = 5, per = "10m" }]`
+
+use formgate_core::internal::Quota;
+use serde::Deserialize;
+
+use super::reader::{Item, Section};
+use super::values::parse_positive_span;
+use crate::limits::{KeyPart, Limit};
+
+#[derive(PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Over {
+    Refuse,
+    Quarantine,
+}
+
+/// `owner` keeps the counts apart from those of other forms.
+pub(super) fn read(owner: &str, list: &Item<'_>) -> Vec<Limit> {
+    let mut limits: Vec<Limit> = Vec::new();
+    for item in list.elements() {
+        let Some(mut limit) = read_one(owner, &item.section()) else { continue };
+        // Two limits that differ only in `max` must not share a count.
+        while limits.iter().any(|earlier| earlier.scope == limit.scope) {
+            limit.scope.push('+');
+        }
+        limits.push(limit);
+    }
+    limits
+}
+
+fn read_one(owner: &str, section: &Section<'_>) -> Option<Limit> {
+    let key = section.required("key").map(|key| key.elements());
+    let parts: Option<Vec<KeyPart>> = key.and_then(|parts| parts.iter().map(Item::get).collect());
+    let max = section.required("max").and(section.count("max"));
+    let per = section.required("per").and_then(|per| per.parse(parse_positive_span));
+    let cool_down = section.span("cool_down").unwrap_or(0);
+    let block_for = section.parse("block_for", parse_positive_span);
+    let quarantine = section.get("over") == Some(Over::Quarantine);
+
+    let parts = parts?;
+    if parts.is_empty() {
+        section.problem("key", "is empty; use ip, email, phone, fingerprint, user or form");
+    }
+    if block_for.is_some() && parts == [KeyPart::Form] {
+        section.problem("block_for", "a whole form cannot go on the block list; use cool_down");
+    }
+    if block_for.is_some() && quarantine {
+        section.problem("block_for", "over = \"quarantine\" locks nobody out; drop one of the two");
+    }
+    let quota = Quota { max: max?, per: per?, cool_down };
+    Some(Limit { block_for, quarantine, ..Limit::new(owner, parts, quota) })
+}

@@ -1,0 +1,110 @@
+//! From a TOML file to validated settings.
+
+mod form;
+mod limits;
+mod lists;
+mod problems;
+mod reader;
+mod rules;
+mod server;
+pub(crate) mod targets;
+mod values;
+mod variables;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::Context as _;
+use toml::de::DeValue;
+
+pub(crate) use self::form::Form;
+use self::problems::Problems;
+pub(crate) use self::problems::suggestion;
+use self::reader::Section;
+pub(crate) use self::server::{ClientIpHeader, Server};
+use self::targets::Target;
+use crate::lists::Lists;
+
+/// What runs when there is no config file.
+const DEMO: &str = include_str!("../../assets/demo.toml");
+
+#[derive(Debug)]
+pub(crate) struct Config {
+    pub(crate) server: Server,
+    pub(crate) forms: BTreeMap<String, Arc<Form>>,
+    pub(crate) targets: BTreeMap<String, Target>,
+    pub(crate) lists: Lists,
+    pub(crate) is_demo: bool,
+}
+
+impl Config {
+    pub(crate) fn load(file: &Path) -> anyhow::Result<Self> {
+        let bytes =
+            std::fs::read(file).with_context(|| format!("cannot read {}", file.display()))?;
+        // Windows editors add a byte-order mark, and PowerShell writes UTF-16.
+        let (text, _, is_garbled) = encoding_rs::UTF_8.decode(&bytes);
+        if is_garbled {
+            let line = text.lines().take_while(|line| !line.contains('\u{fffd}')).count() + 1;
+            anyhow::bail!("{} line {line}: not UTF-8; save the file as UTF-8", file.display());
+        }
+        Self::parse(&text, file)
+    }
+
+    pub(crate) fn demo() -> anyhow::Result<Self> {
+        Ok(Self { is_demo: true, ..Self::parse(DEMO, Path::new("demo.toml"))? })
+    }
+
+    /// `file` names the text in errors, and relative paths start beside it.
+    pub(crate) fn parse(text: &str, file: &Path) -> anyhow::Result<Self> {
+        let problems = Problems::new(file);
+        let (document, errors) = toml::de::DeTable::parse_recoverable(text);
+        for error in errors {
+            problems.add(error.span().map_or(0, |span| span.start), "", error.message().into());
+        }
+        problems.finish(text)?;
+
+        let mut root = toml::Spanned::new(document.span(), DeValue::Table(document.into_inner()));
+        variables::expand_all(&mut root, "", &problems);
+        let config =
+            Self::read(Section::new(&problems, String::new(), root.get_ref().as_table(), 0));
+        problems.finish(text)?;
+        Ok(config)
+    }
+
+    fn read(root: Section<'_>) -> Self {
+        let target_sections = root.named("targets");
+        let target_names: Vec<_> = target_sections.iter().map(|(name, _)| name.clone()).collect();
+        let targets = (target_sections.into_iter())
+            .filter_map(|(name, section)| Some((name, Target::read(&section)?)))
+            .collect();
+
+        let mut forms: BTreeMap<String, Arc<Form>> = BTreeMap::new();
+        for (name, section) in root.named("forms") {
+            let form = Form::read(&name, &section, &target_names);
+            if let Some(other) = forms.values().find(|f| f.path.is_some() && f.path == form.path) {
+                section.problem("path", format!("the form `{}` has this path too", other.name));
+            }
+            forms.insert(name, Arc::new(form));
+        }
+        Self {
+            server: Server::read(&root.section("server")),
+            lists: lists::read(&root.section("lists")),
+            forms,
+            targets,
+            is_demo: false,
+        }
+    }
+
+    /// The form of that name, or the only one where no name is given.
+    pub(crate) fn form(&self, name: Option<&str>) -> Result<&Arc<Form>, String> {
+        let names = || self.forms.keys().map(String::as_str);
+        match (name, self.forms.values().next()) {
+            (_, None) => Err("the config has no form; add a table such as [forms.contact]".into()),
+            (None, Some(only)) if self.forms.len() == 1 => Ok(only),
+            (None, _) => Err(format!("name a `form`: {}", names().collect::<Vec<_>>().join(", "))),
+            (Some(name), _) => (self.forms.get(name))
+                .ok_or_else(|| format!("there is no form {name:?}; {}", suggestion(name, names()))),
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! `${VAR}` and `${VAR:-default}` in any string. `$${` stands for a plain `${`.
+
+use toml::Spanned;
+use toml::de::DeValue;
+
+use super::problems::Problems;
+
+pub(super) fn expand_all(value: &mut Spanned<DeValue<'_>>, path: &str, problems: &Problems) {
+    let offset = value.span().start;
+    match value.get_mut() {
+        DeValue::String(text) => match expand(text, |name| std::env::var(name).ok()) {
+            Ok(expanded) => *text = expanded.into(),
+            Err(cause) => problems.add(offset, path, cause),
+        },
+        DeValue::Array(array) => array.iter_mut().for_each(|item| expand_all(item, path, problems)),
+        DeValue::Table(table) => {
+            for (key, item) in table.iter_mut() {
+                let dot = if path.is_empty() { "" } else { "." };
+                expand_all(item, &format!("{path}{dot}{}", key.get_ref()), problems);
+            }
+        }
+        _ => {}
+    }
+}
+
+fn expand(text: &str, look_up: impl Fn(&str) -> Option<String>) -> Result<String, String> {
+    let (mut expanded, mut rest) = (String::new(), text);
+    while let Some((before, after)) = rest.split_once("${") {
+        expanded.push_str(before);
+        if before.ends_with('$') {
+            expanded.push('{');
+            rest = after;
+            continue;
+        }
+        let (inside, after) =
+            after.split_once('}').ok_or("a `${` is not closed; `$${` gives a plain one")?;
+        let value = match inside.split_once(":-") {
+            Some((name, default)) => look_up(name).filter(|v| !v.is_empty()).unwrap_or(default.into()),
+            None => look_up(inside).ok_or_else(|| {
+                format!("the environment variable {inside} is not set; set it, or write ${{{inside}:-default}}")
+            })?,
+        };
+        expanded.push_str(&value);
+        rest = after;
+    }
+    Ok(expanded + rest)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn variables_defaults_and_escapes() {
+        let expand = |text| super::expand(text, |name| (name == "A").then(|| "${B}".to_owned()));
+        assert_eq!(expand("x${A}y${B:-z:1}$${A}$").unwrap(), "x${B}yz:1${A}$");
+        assert!(expand("${B}").unwrap_err().contains("B is not set"));
+        assert!(expand("${A").is_err());
+    }
+}

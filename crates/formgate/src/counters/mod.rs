@@ -1,0 +1,137 @@
+//! Short-lived state. All of it is sliding windows under keyed hashes, so none of it names anyone.
+
+mod journal;
+mod memory;
+
+use std::hash::Hasher;
+use std::net::IpAddr;
+
+use formgate_core::internal::{Quota, Usage};
+use parking_lot::Mutex;
+use siphasher::sip::SipHasher13;
+
+use self::memory::Memory;
+use crate::clock::{self, Millis};
+use crate::limits::{Identity, KeyPart, Limit};
+use crate::secret::Secret;
+use crate::store::Store;
+
+/// What a request wants of one window.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Claim {
+    key: u64,
+    pub(crate) quota: Quota,
+    pub(crate) mode: Mode,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mode {
+    /// There must be room, and one is taken.
+    Take,
+    /// There must be room.
+    Require,
+    /// Only reports.
+    Look,
+}
+
+/// The answer to a set of claims.
+#[derive(Debug)]
+pub(crate) struct Counted {
+    /// Whether there was room wherever it was needed. If not, nothing was taken.
+    pub(crate) granted: bool,
+    /// For each claim, where its window stands afterwards.
+    pub(crate) usages: Vec<Usage>,
+    pub(crate) at: Millis,
+}
+
+pub(crate) struct Counters {
+    hash_key: [u8; 16],
+    memory: Mutex<Memory>,
+    store: Store,
+}
+
+impl Counters {
+    /// Starts with the counts that the journal holds.
+    pub(crate) async fn restore(
+        store: Store,
+        secret: &Secret,
+        max_bytes: usize,
+    ) -> anyhow::Result<Self> {
+        let (mut memory, mut seq, now) = (Memory::new(max_bytes), 0, clock::now());
+        while let pages = store.journal_after(seq, now).await?
+            && let Some((last, _)) = pages.last()
+        {
+            seq = *last;
+            pages.iter().for_each(|(_, page)| memory.replay(page, now));
+        }
+        let mut hash_key = [0; 16];
+        hash_key.copy_from_slice(&secret.derive("counters")[..16]);
+        Ok(Self { hash_key, memory: Mutex::new(memory), store })
+    }
+
+    /// A claim on the window that `name` stands for.
+    pub(crate) fn claim(&self, name: &[&[u8]], quota: Quota, mode: Mode) -> Claim {
+        let mut hasher = SipHasher13::new_with_key(&self.hash_key);
+        for part in name {
+            hasher.write(part);
+            hasher.write(&[0xff]);
+        }
+        Claim { key: hasher.finish(), quota, mode }
+    }
+
+    /// A claim on a sender's window under a limit, or the part of its key that the sender lacks.
+    pub(crate) fn claim_under(
+        &self,
+        limit: &Limit,
+        who: &Identity<'_>,
+        mode: Mode,
+    ) -> Result<Claim, KeyPart> {
+        let key = limit.key(who)?;
+        let network = key.network.map_or([0; 16], |network| match network.addr() {
+            IpAddr::V4(ip) => ip.to_ipv6_mapped().octets(),
+            IpAddr::V6(ip) => ip.octets(),
+        });
+        let [email, phone, fingerprint, user] = [key.email, key.phone, key.fingerprint, key.user]
+            .map(|part| part.unwrap_or("").as_bytes());
+        let name = [limit.scope.as_bytes(), &network, email, phone, fingerprint, user];
+        Ok(self.claim(&name, limit.quota, mode))
+    }
+
+    /// Grants all claims or none, whatever else runs at the same time.
+    pub(crate) async fn count(&self, claims: &[Claim]) -> Counted {
+        let mut memory = self.memory.lock();
+        memory.count(claims, clock::now())
+    }
+
+    /// Undoes what these claims took at `taken_at`.
+    pub(crate) async fn give_back(&self, claims: &[Claim], taken_at: Millis) {
+        let mut memory = self.memory.lock();
+        let taken = claims.iter().filter(|claim| claim.mode == Mode::Take);
+        taken.for_each(|claim| memory.give_back(claim, taken_at));
+    }
+
+    /// Empties the windows of these claims.
+    pub(crate) async fn clear(&self, claims: &[Claim]) {
+        let mut memory = self.memory.lock();
+        claims.iter().for_each(|claim| memory.clear(claim));
+    }
+
+    /// Writes the changes since the last call to the journal.
+    pub(crate) async fn flush(&self) -> anyhow::Result<()> {
+        let pages = self.memory.lock().take_journal();
+        if pages.is_empty() {
+            return Ok(());
+        }
+        self.store.append_journal(pages, clock::now()).await
+    }
+
+    pub(crate) async fn sweep(&self) -> anyhow::Result<()> {
+        let now = clock::now();
+        let max_bytes = {
+            let mut memory = self.memory.lock();
+            memory.sweep(now);
+            memory.max_bytes()
+        };
+        self.store.sweep_journal(now, 2 * max_bytes as u64).await
+    }
+}

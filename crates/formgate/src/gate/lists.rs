@@ -1,0 +1,72 @@
+//! The lists as the gate sees them: the config's entries and the stored ones together.
+
+use std::net::IpAddr;
+
+use formgate_core::internal::Sender;
+
+use super::{Arrival, Gate};
+use crate::clock::{self, Millis};
+use crate::counters::Mode;
+use crate::limits::Identity;
+use crate::lists::{ListName, Subject};
+use crate::store::ListEntry;
+
+impl Gate {
+    /// The entry of a list that covers an address.
+    pub(super) fn listing(&self, name: ListName, ip: IpAddr) -> Option<Subject> {
+        let stored = self.services.lists.read();
+        let lists = [self.config.lists.get(name), stored.get(name)].into_iter();
+        lists.filter(|list| !list.is_empty()).find_map(|list| list.covering(ip, clock::now()))
+    }
+
+    /// The block list's entry for anything that the sender typed.
+    pub(super) fn blocked_claim(&self, arrival: &Arrival<'_>, sender: &Sender) -> Option<Subject> {
+        let stored = self.services.lists.read();
+        let lists = [&self.config.lists.block, &stored.block];
+        if lists.iter().all(|list| list.is_empty()) {
+            return None;
+        }
+        let (who, now) = (Identity::of_sender(arrival.ip, sender), clock::now());
+        let blocking = arrival.form.limits.iter().filter(|limit| limit.block_for.is_some());
+        let keys = blocking.filter_map(|limit| limit.subject(&who));
+        let mut subjects = Subject::claimed_by(sender).into_iter().chain(keys);
+        subjects.find(|subject| lists.iter().any(|list| list.contains(subject, now)))
+    }
+
+    /// Blocks at once. If the entry cannot be stored, it still holds until a restart.
+    pub(super) async fn block(&self, subject: Subject, span: Millis, reason: String) {
+        let now = clock::now();
+        let entry = ListEntry { list: ListName::Block, subject, until: now + span, reason };
+        self.services.lists.write().block.insert(entry.subject.clone(), entry.until);
+        if let Err(error) = self.services.store.put_list_entry(&entry, now).await {
+            tracing::error!("cannot store a block: {error:#}");
+        }
+    }
+
+    /// Takes over what commands changed in the stored lists.
+    pub(super) async fn sync_lists(&self) -> anyhow::Result<()> {
+        let mut revision = self.services.lists_revision.lock().await;
+        let (changes, newest) = self.services.store.list_changes(*revision).await?;
+        for ListEntry { list, subject, until, .. } in changes {
+            // Else a sender who was blocked by a limit would run into it again at once.
+            if list == ListName::Block && until == 0 {
+                self.reset_limits(&subject).await;
+            }
+            self.services.lists.write().get_mut(list).insert(subject, until);
+        }
+        *revision = newest;
+        Ok(())
+    }
+
+    async fn reset_limits(&self, subject: &Subject) {
+        let counters = &self.services.counters;
+        let parts = subject.parts();
+        let who = Identity::of_subjects(&parts);
+        let limits = self.config.forms.values().flat_map(|form| &form.limits);
+        let claims: Vec<_> = (limits.chain([&self.config.server.ceiling]))
+            .filter(|limit| limit.subject(&who).is_some())
+            .filter_map(|limit| counters.claim_under(limit, &who, Mode::Look).ok())
+            .collect();
+        counters.clear(&claims).await;
+    }
+}

@@ -1,0 +1,81 @@
+//! The way of a submission. Every door is a thin adapter over [`Gate::pass`].
+
+mod admit;
+mod claims;
+mod count;
+mod lists;
+mod outcome;
+mod record;
+mod refusals;
+mod repeats;
+mod services;
+mod upkeep;
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use formgate_core::Submission;
+use formgate_core::internal::Voice;
+
+pub(crate) use self::outcome::{Failure, Outcome, Rate, Reply};
+pub(crate) use self::record::KEPT_HEADERS;
+pub(crate) use self::services::Services;
+pub(crate) use self::upkeep::LIST_POLL;
+use crate::config::{Config, Form};
+use crate::input::Unreadable;
+use crate::store::Door;
+
+pub(crate) struct Gate {
+    pub(crate) config: Config,
+    pub(crate) services: Arc<Services>,
+}
+
+/// What is known about a request before its body is read.
+pub(crate) struct Arrival<'a> {
+    pub(crate) form: &'a Form,
+    pub(crate) door: Door,
+    pub(crate) ip: Option<IpAddr>,
+    /// The site that the post comes from, where that is not the gate itself.
+    pub(crate) origin: Option<&'a str>,
+    pub(crate) idempotency_key: Option<&'a str>,
+    pub(crate) voice: Voice<'a>,
+}
+
+impl Gate {
+    /// Judges, counts and stores a submission. `read` is awaited only if the sender is admitted.
+    pub(crate) async fn pass(
+        &self,
+        arrival: &Arrival<'_>,
+        read: impl Future<Output = Result<Submission, Unreadable>>,
+    ) -> Result<Outcome, Failure> {
+        let admitted = match self.admit(arrival).await {
+            Ok(admitted) => admitted,
+            Err(refusal) => return Ok(self.refuse(arrival, refusal).await),
+        };
+
+        let mut submission = match (read.await, admitted.limited.clone()) {
+            (Ok(submission), _) => submission,
+            (Err(_), Some(refusal)) => return Ok(self.refuse(arrival, refusal).await),
+            (Err(cause), None) => return Err(self.unreadable(arrival, cause)),
+        };
+        submission.since_last_post = admitted.since_last_post;
+        record::blank_secrets(arrival.form, &mut submission);
+
+        let turn = self.take_turn(arrival, &submission).await;
+        if let Some(first) = self.first_answer(arrival, turn.as_ref(), &admitted).await? {
+            return Ok(first);
+        }
+
+        let mut findings = arrival.form.rules.inspect(&submission);
+
+        let (verdict, taken) = match self.count(arrival, &admitted, &mut findings).await {
+            Ok(counted) => counted,
+            Err(refusal) => {
+                let typed = record::kept_fields(arrival.form, submission.fields);
+                return Ok(self.refuse(arrival, refusal).await.with_fields(typed));
+            }
+        };
+
+        self.record(arrival, submission, findings, verdict, taken, turn.as_ref()).await
+    }
+}

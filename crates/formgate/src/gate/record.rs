@@ -1,0 +1,138 @@
+//! Stores a judged submission with its deliveries. The answer waits for that commit.
+
+use formgate_core::internal::{Field, FieldKind, Findings, Signal};
+use formgate_core::{Decision, Submission, Verdict};
+
+use super::claims::Standing;
+use super::count::Owes;
+use super::refusals::{TallyKey, Traced, WHOLE_INVALID_POSTS};
+use super::repeats::Turn;
+use super::{Arrival, Failure, Gate, Outcome, Reply};
+use crate::address::sender_network;
+use crate::clock;
+use crate::config::Form;
+use crate::input::is_control_field;
+use crate::lists::{ListName, Subject};
+use crate::store::{Context, Door, Fields, Record};
+
+/// Checks and records need no others, and these hold no credentials.
+pub(crate) const KEPT_HEADERS: [&str; 5] =
+    ["user-agent", "accept", "accept-language", "origin", "referer"];
+const MAX_HEADER_CHARS: usize = 512;
+
+/// Keeps of each secret only its length, which is all that a field's rules can ask about.
+pub(super) fn blank_secrets(form: &Form, submission: &mut Submission) {
+    for field in &mut submission.fields {
+        if form.rules.kind_of(&field.name) == FieldKind::Secret {
+            field.value = "*".repeat(field.value.chars().count());
+        }
+    }
+}
+
+/// The visitor's message: no secrets, no empty honeypots, nothing that only steers the post.
+pub(super) fn kept_fields(form: &Form, mut fields: Vec<Field>) -> Vec<Field> {
+    fields.retain(|Field { name, value }| {
+        let is_empty_trap = value.is_empty() && form.rules.is_honeypot(name);
+        !is_empty_trap && !is_control_field(name) && form.rules.kind_of(name) != FieldKind::Secret
+    });
+    fields
+}
+
+impl Gate {
+    pub(super) async fn record(
+        &self,
+        arrival: &Arrival<'_>,
+        submission: Submission,
+        findings: Findings,
+        mut verdict: Verdict,
+        taken: Standing<'_>,
+        turn: Option<&Turn<'_>>,
+    ) -> Result<Outcome, Failure> {
+        let (form, store) = (arrival.form, &self.services.store);
+        let rate = taken.rate(&form.limits, Reply::to(&verdict, form) == Reply::Success);
+        // Anyone can use up another person's e-mail limit; that must not get the victim blocked.
+        let is_own_fault = !findings.has(Signal::LimitExceeded);
+        let was_counted = Owes::by(&verdict, form) != Owes::Nothing;
+        let record = new_record(arrival, submission, findings, &verdict);
+        verdict.id = Some(record.id.clone());
+
+        // No limit holds back posts that took nothing, so they must not each get a record.
+        if !was_counted && arrival.ip.is_some() {
+            let key = TallyKey::new(arrival, "invalid", None);
+            if let Traced::Counted(id) =
+                self.services.tallies.trace(key, WHOLE_INVALID_POSTS, || record.clone())
+            {
+                verdict.id = Some(id);
+                return Ok(Outcome::new(verdict, form, rate).with_fields(record.fields.0));
+            }
+        }
+
+        let is_delivered = verdict.decision.is_accepted() && arrival.door == Door::Form;
+        let targets = if is_delivered { form.deliver.as_slice() } else { &[] };
+        let repeat = turn.filter(|_| was_counted).map(|turn| (&turn.repeat, &verdict));
+        if let Err(error) = store.add_record(&record, repeat, targets).await {
+            taken.give_back().await;
+            return Err(Failure::unavailable(&error, record.fields.0));
+        }
+        if !targets.is_empty() {
+            self.services.new_deliveries.send_replace(());
+        }
+        log(&record);
+        if verdict.decision == Decision::Spam && was_counted && is_own_fault {
+            self.block_spam_sender(arrival, &record).await;
+        }
+        Ok(Outcome::new(verdict, form, rate).with_fields(record.fields.0))
+    }
+
+    async fn block_spam_sender(&self, arrival: &Arrival<'_>, record: &Record) {
+        if let (Some(span), Some(ip)) = (arrival.form.block_spam_for, arrival.ip)
+            && self.listing(ListName::Allow, ip).is_none()
+        {
+            let reason = format!("sent spam ({})", record.id);
+            self.block(Subject::Network(sender_network(ip)), span, reason).await;
+        }
+    }
+}
+
+fn new_record(
+    arrival: &Arrival<'_>,
+    submission: Submission,
+    findings: Findings,
+    verdict: &Verdict,
+) -> Record {
+    let Submission { fields, headers, .. } = submission;
+    let kept = |name: &str| {
+        Some((name.to_owned(), headers.get(name)?.chars().take(MAX_HEADER_CHARS).collect()))
+    };
+    let sender = findings.sender;
+    Record {
+        score: verdict.score,
+        signals: verdict.signals.clone(),
+        fields: Fields(kept_fields(arrival.form, fields)),
+        context: Context {
+            door: arrival.door,
+            headers: KEPT_HEADERS.into_iter().filter_map(kept).collect(),
+            values: findings.values,
+            sender_name: sender.name,
+            reply_to: sender.email,
+        },
+        email: sender.email_key,
+        phone: sender.phone,
+        fingerprint: sender.fingerprint,
+        ..Record::new(&arrival.form.name, verdict.decision, arrival.ip, clock::now())
+    }
+}
+
+/// Codes only: the log holds neither a visitor's text nor their address.
+pub(super) fn log(record: &Record) {
+    let codes =
+        || record.signals.iter().map(|signal| signal.code.as_str()).collect::<Vec<_>>().join(",");
+    tracing::info!(
+        form = record.form,
+        id = record.id,
+        score = record.score,
+        signals = codes(),
+        "{}",
+        record.decision
+    );
+}

@@ -1,0 +1,186 @@
+//! Refusing a request, and leaving a trace of it that no flood can turn into a full disk.
+
+use std::collections::HashMap;
+
+use formgate_core::internal::Usage;
+use formgate_core::{Decision, ScoredSignal, Verdict};
+use parking_lot::Mutex;
+
+use super::{Arrival, Failure, Gate, Outcome, Rate};
+use crate::address::sender_network;
+use crate::clock::{self, HOUR, Millis, SECOND};
+use crate::input::Unreadable;
+use crate::limits::Limit;
+use crate::lists::Subject;
+use crate::store::Record;
+
+/// For this long a sender's refusals of one kind are counted in one record.
+const TALLY_SPAN: Millis = HOUR;
+/// Beyond this many senders in that span, the rest share one record.
+const MAX_TALLIES: usize = 10_000;
+/// An `invalid` post has text that its sender may give up on, so the first ones are kept whole.
+pub(super) const WHOLE_INVALID_POSTS: u32 = 10;
+
+#[derive(Clone)]
+pub(super) enum Refusal<'a> {
+    Listed(Subject),
+    Origin(String),
+    Limited {
+        limit: &'a Limit,
+        usage: Usage,
+        key: Option<Subject>,
+        /// What going over puts on the block list, and for how long.
+        blocks: Vec<(Millis, Subject)>,
+    },
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct TallyKey {
+    form: String,
+    code: &'static str,
+    sender: Option<Subject>,
+}
+
+impl TallyKey {
+    /// Senders are told apart by address, or without one by `entry`.
+    pub(super) fn new(arrival: &Arrival<'_>, code: &'static str, entry: Option<Subject>) -> Self {
+        let sender = arrival.ip.map(|ip| Subject::Network(sender_network(ip))).or(entry);
+        Self { form: arrival.form.name.clone(), code, sender }
+    }
+}
+
+#[derive(Default)]
+struct Tally {
+    record_id: String,
+    opened: Millis,
+    records: u32,
+    unwritten: u64,
+    last_time: Millis,
+}
+
+#[derive(Default)]
+pub(super) struct Tallies(Mutex<HashMap<TallyKey, Tally>>);
+
+pub(super) enum Traced {
+    /// The caller stores this record.
+    New(Box<Record>),
+    /// It was counted in the record with this id.
+    Counted(String),
+}
+
+impl Tallies {
+    /// Gives a sender up to `whole` records, and counts the rest in the last of them.
+    pub(super) fn trace(
+        &self,
+        mut key: TallyKey,
+        whole: u32,
+        record: impl FnOnce() -> Record,
+    ) -> Traced {
+        let now = clock::now();
+        let mut tallies = self.0.lock();
+        let is_crowded = tallies.len() >= MAX_TALLIES && !tallies.contains_key(&key);
+        if is_crowded {
+            key.sender = None;
+        }
+        let tally = tallies.entry(key).or_insert_with(|| Tally { opened: now, ..Tally::default() });
+        if tally.records >= whole {
+            tally.unwritten += 1;
+            tally.last_time = now;
+            return Traced::Counted(tally.record_id.clone());
+        }
+        let mut record = record();
+        record.ip = record.ip.filter(|_| !is_crowded);
+        tally.record_id.clone_from(&record.id);
+        tally.records += 1;
+        Traced::New(Box::new(record))
+    }
+
+    /// The counts that are not stored yet. Old tallies close.
+    pub(super) fn drain(&self, now: Millis) -> Vec<(String, u64, Millis)> {
+        let mut counts = Vec::new();
+        self.0.lock().retain(|_, tally| {
+            if tally.unwritten > 0 {
+                counts.push((
+                    tally.record_id.clone(),
+                    std::mem::take(&mut tally.unwritten),
+                    tally.last_time,
+                ));
+            }
+            tally.opened + TALLY_SPAN > now
+        });
+        counts
+    }
+}
+
+impl Gate {
+    pub(super) async fn refuse(&self, arrival: &Arrival<'_>, refusal: Refusal<'_>) -> Outcome {
+        let blocked = || Verdict::bare(Decision::Blocked, arrival.voice.say("blocked").to_owned());
+        let (mut verdict, code, detail, sender, rate) = match refusal {
+            Refusal::Listed(entry) => {
+                (blocked(), "list.blocked", entry.to_string(), Some(entry), None)
+            }
+            Refusal::Origin(origin) => (blocked(), "origin.foreign", origin, None, None),
+            Refusal::Limited { limit, mut usage, key, blocks } => {
+                for (span, subject) in blocks {
+                    self.block(subject, span, format!("went over {}", limit.describe())).await;
+                    usage.reset_in = usage.reset_in.max(span);
+                }
+                let seconds = usage.reset_in.div_ceil(SECOND);
+                let mut verdict = Verdict::bare(Decision::Limited, arrival.voice.limited(seconds));
+                verdict.retry_after = Some(seconds);
+                (
+                    verdict,
+                    "limit.reached",
+                    limit.describe(),
+                    key,
+                    Some(Rate { quota: limit.quota, usage }),
+                )
+            }
+        };
+        let reason = ScoredSignal::rule(code, detail, verdict.decision);
+        verdict.id = Some(self.leave_trace(arrival, code, sender, &reason));
+        verdict.signals.push(reason);
+        Outcome::new(verdict, arrival.form, rate)
+    }
+
+    pub(super) fn unreadable(&self, arrival: &Arrival<'_>, cause: Unreadable) -> Failure {
+        let reason = ScoredSignal::rule(cause.code(), cause.to_string(), Decision::Invalid);
+        self.leave_trace(arrival, cause.code(), None, &reason);
+        Failure::Unreadable(cause)
+    }
+
+    /// Gives the id of the record that stands for this refusal.
+    fn leave_trace(
+        &self,
+        arrival: &Arrival<'_>,
+        code: &'static str,
+        entry: Option<Subject>,
+        reason: &ScoredSignal,
+    ) -> String {
+        let traced =
+            self.services.tallies.trace(TallyKey::new(arrival, code, entry.clone()), 1, || {
+                let decision = reason.action.unwrap_or(Decision::Blocked);
+                let mut record =
+                    Record::new(&arrival.form.name, decision, arrival.ip, clock::now());
+                record.signals.push(reason.clone());
+                record.context.door = arrival.door;
+                match entry {
+                    Some(Subject::Email(email)) => record.email = Some(email),
+                    Some(Subject::Phone(phone)) => record.phone = Some(phone),
+                    Some(Subject::Fingerprint(fingerprint)) => {
+                        record.fingerprint = Some(fingerprint)
+                    }
+                    _ => {}
+                }
+                record
+            });
+        match traced {
+            Traced::Counted(id) => id,
+            Traced::New(record) => {
+                super::record::log(&record);
+                self.services.store.add_refusal(&record);
+                record.id
+            }
+        }
+    }
+}

@@ -1,0 +1,47 @@
+//! What a gate works with, apart from its config.
+
+use std::sync::Arc;
+
+use parking_lot::RwLock;
+
+use super::refusals::Tallies;
+use super::repeats::Turns;
+use crate::config::Server;
+use crate::counters::Counters;
+use crate::lists::Lists;
+use crate::secret::Secret;
+use crate::store::{NewDeliveries, Store};
+
+pub(crate) struct Services {
+    pub(crate) store: Store,
+    pub(crate) secret: Secret,
+    pub(crate) counters: Counters,
+    pub(crate) new_deliveries: NewDeliveries,
+    /// The stored list entries, kept current by the upkeep.
+    pub(super) lists: RwLock<Lists>,
+    pub(super) lists_revision: tokio::sync::Mutex<u64>,
+    pub(super) tallies: Tallies,
+    pub(super) turns: Turns,
+}
+
+impl Services {
+    pub(crate) async fn start(server: &Server, store: Store) -> anyhow::Result<Arc<Self>> {
+        let secret = server.secret.clone().map_or_else(|| Secret::kept_in(&server.data_dir), Ok)?;
+        let counters = Counters::restore(store.clone(), &secret, server.counter_memory).await?;
+        let (entries, revision) = store.list_changes(0).await?;
+        let mut lists = Lists::default();
+        for entry in entries {
+            lists.get_mut(entry.list).insert(entry.subject, entry.until);
+        }
+        Ok(Arc::new(Self {
+            store,
+            secret,
+            counters,
+            new_deliveries: NewDeliveries::default(),
+            lists: RwLock::new(lists),
+            lists_revision: revision.into(),
+            tallies: Tallies::default(),
+            turns: Turns::default(),
+        }))
+    }
+}

@@ -1,0 +1,64 @@
+//! What the gate does between requests: writing behind, following the lists, sweeping.
+
+use std::time::Duration;
+
+use tokio::time::{MissedTickBehavior, interval};
+
+use super::Gate;
+use crate::clock;
+
+/// A kill loses what was counted since the last flush.
+const FLUSH_EVERY: Duration = Duration::from_millis(400);
+/// How soon a running server follows `formgate block`.
+pub(crate) const LIST_POLL: Duration = Duration::from_millis(200);
+const SWEEP_EVERY: Duration = Duration::from_secs(60);
+
+impl Gate {
+    /// Runs until it is dropped.
+    pub(crate) async fn keep_up(&self) {
+        tokio::join!(
+            every(FLUSH_EVERY, "store the counters", || self.flush()),
+            every(LIST_POLL, "read the lists", || self.sync_lists()),
+            every(SWEEP_EVERY, "sweep", || self.sweep()),
+        );
+    }
+
+    /// Stores what has been counted in memory only.
+    pub(crate) async fn flush(&self) -> anyhow::Result<()> {
+        let counts = self.services.tallies.drain(clock::now());
+        let (counters, tallies) = tokio::join!(self.services.counters.flush(), async {
+            if counts.is_empty() { Ok(()) } else { self.services.store.add_to_counts(counts).await }
+        });
+        counters.and(tallies)
+    }
+
+    async fn sweep(&self) -> anyhow::Result<()> {
+        let now = clock::now();
+        {
+            let mut lists = self.services.lists.write();
+            lists.block.sweep(now);
+            lists.allow.sweep(now);
+        }
+        self.services.counters.sweep().await?;
+        self.services.store.sweep_list_entries(now).await
+    }
+}
+
+/// Repeats a chore, and logs when it begins to fail rather than each time.
+async fn every<F: Future<Output = anyhow::Result<()>>>(
+    period: Duration,
+    what: &str,
+    chore: impl Fn() -> F,
+) {
+    let mut ticks = interval(period);
+    ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let mut was_failing = false;
+    loop {
+        ticks.tick().await;
+        let result = chore().await;
+        if let (Err(error), false) = (&result, was_failing) {
+            tracing::error!("cannot {what}: {error:#}");
+        }
+        was_failing = result.is_err();
+    }
+}

@@ -1,0 +1,91 @@
+//! What all API routes share: the key, and errors as `application/problem+json`.
+
+use std::sync::Arc;
+
+use axum::extract::FromRequestParts;
+use axum::http::header::{AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use axum::http::request::Parts;
+use axum::http::{HeaderValue, StatusCode};
+use axum::response::{IntoResponse, Response};
+
+use super::request::header;
+use crate::gate::{Failure, Gate};
+use crate::input::Unreadable;
+
+/// An error as RFC 9457 describes it.
+#[derive(Debug)]
+pub(super) struct Problem {
+    pub(super) status: StatusCode,
+    pub(super) detail: String,
+}
+
+impl Problem {
+    pub(super) fn new(status: StatusCode, detail: impl Into<String>) -> Self {
+        Self { status, detail: detail.into() }
+    }
+}
+
+impl From<&Unreadable> for Problem {
+    fn from(cause: &Unreadable) -> Self {
+        Self::new(
+            StatusCode::from_u16(cause.status()).unwrap_or(StatusCode::BAD_REQUEST),
+            cause.to_string(),
+        )
+    }
+}
+
+impl From<&Failure> for Problem {
+    fn from(failure: &Failure) -> Self {
+        match failure {
+            Failure::Unreadable(cause) => cause.into(),
+            Failure::KeyReused => Self::new(
+                StatusCode::UNPROCESSABLE_ENTITY,
+                "this Idempotency-Key was already used with other fields",
+            ),
+            Failure::Unavailable(_) => Self::new(
+                StatusCode::SERVICE_UNAVAILABLE,
+                "the submission could not be stored; try again",
+            ),
+        }
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        let body = serde_json::json!({
+            "type": "about:blank",
+            "title": self.status.canonical_reason(),
+            "status": self.status.as_u16(),
+            "detail": self.detail,
+        });
+        let media_type = [(CONTENT_TYPE, "application/problem+json")];
+        let mut response = (self.status, media_type, body.to_string()).into_response();
+        response.headers_mut().extend(match self.status {
+            StatusCode::UNAUTHORIZED => {
+                Some((WWW_AUTHENTICATE, HeaderValue::from_static("Bearer")))
+            }
+            StatusCode::SERVICE_UNAVAILABLE => Some((RETRY_AFTER, HeaderValue::from_static("5"))),
+            _ => None,
+        });
+        response
+    }
+}
+
+/// Proof that the request carries one of `api_keys`.
+pub(super) struct ApiKey;
+
+impl FromRequestParts<Arc<Gate>> for ApiKey {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, gate: &Arc<Gate>) -> Result<Self, Problem> {
+        let credentials =
+            header(&parts.headers, AUTHORIZATION).and_then(|value| value.split_once(' '));
+        let offered = credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
+        let keys = &gate.config.server.api_keys;
+        if offered.is_some_and(|(_, offered)| keys.iter().any(|key| key.matches(offered.trim()))) {
+            return Ok(Self);
+        }
+        let detail = "send `Authorization: Bearer KEY` with one of the config's api_keys";
+        Err(Problem::new(StatusCode::UNAUTHORIZED, detail))
+    }
+}

@@ -1,0 +1,5 @@
+//! The `formgate` command.
+
+fn main() -> std::process::ExitCode {
+    formgate::main()
+}

@@ -1,0 +1,66 @@
+//! The table `list_entries`: what commands and the gate itself put on the lists.
+
+use super::Store;
+use super::sql::{Row, sql};
+use crate::clock::{HOUR, Millis};
+use crate::lists::{ListName, Subject};
+
+#[derive(Clone, Debug)]
+pub(crate) struct ListEntry {
+    pub(crate) list: ListName,
+    pub(crate) subject: Subject,
+    /// Zero removes the subject from the list.
+    pub(crate) until: Millis,
+    pub(crate) reason: String,
+}
+
+impl Store {
+    pub(crate) async fn put_list_entry(
+        &self,
+        entry: &ListEntry,
+        now: Millis,
+    ) -> anyhow::Result<()> {
+        self.commit(vec![
+            sql!("UPDATE revisions SET value = value + 1 WHERE name = 'lists'"),
+            sql!(
+                "INSERT INTO list_entries (list, subject, until, reason, changed, revision) \
+                 VALUES (?1, ?2, ?3, ?4, ?5, (SELECT value FROM revisions WHERE name = 'lists')) \
+                 ON CONFLICT (list, subject) DO UPDATE SET until = excluded.until, \
+                 reason = excluded.reason, changed = excluded.changed, revision = excluded.revision",
+                entry.list.as_str(),
+                entry.subject.to_string(),
+                entry.until,
+                entry.reason.as_str(),
+                now,
+            ),
+        ])
+        .await
+    }
+
+    /// What changed after `revision`, oldest first, and the revision to ask with next time.
+    pub(crate) async fn list_changes(
+        &self,
+        revision: u64,
+    ) -> anyhow::Result<(Vec<ListEntry>, u64)> {
+        let query = sql!(
+            "SELECT revision, list, subject, until, reason FROM list_entries \
+             WHERE revision > ?1 ORDER BY revision",
+            revision,
+        );
+        let rows = self.read(query, |row| Ok((row.number()?, from_row(row)?))).await?;
+        let newest = rows.last().map_or(revision, |(revision, _)| *revision);
+        Ok((rows.into_iter().filter_map(|(_, entry)| entry).collect(), newest))
+    }
+
+    pub(crate) async fn sweep_list_entries(&self, now: Millis) -> anyhow::Result<()> {
+        let delete = "DELETE FROM list_entries WHERE until < ?1 AND changed < ?1";
+        self.commit(vec![sql!(delete, now.saturating_sub(HOUR))]).await
+    }
+}
+
+/// A subject that no sender can have any more, such as a retired phone range, is passed over.
+fn from_row(row: &mut Row) -> anyhow::Result<Option<ListEntry>> {
+    let list = if row.text()? == "allow" { ListName::Allow } else { ListName::Block };
+    let (subject, until, reason) = (Subject::parse(&row.text()?).ok(), row.number()?, row.text()?);
+    Ok(subject.map(|subject| ListEntry { list, subject, until, reason }))
+}

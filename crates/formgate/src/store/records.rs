@@ -1,0 +1,135 @@
+//! The table `records`.
+
+use formgate_core::Verdict;
+
+use super::sql::{Row, Statement, json, sql};
+use super::{Record, Store, deliveries};
+use crate::clock::Millis;
+
+const COLUMNS: &str = "id, time, form, decision, score, signals, fields, context, ip, email, phone, \
+    fingerprint, count, last_time";
+
+/// What makes a later post a repeat of this one.
+#[derive(Clone, Debug)]
+pub(crate) struct RepeatKey {
+    pub(crate) key: String,
+    pub(crate) body_digest: String,
+}
+
+/// The first post under a repeat key.
+pub(crate) struct Repeatable {
+    pub(crate) body_digest: String,
+    pub(crate) answer: Verdict,
+}
+
+impl Store {
+    /// Stores a record and its deliveries in one commit.
+    pub(crate) async fn add_record(
+        &self,
+        record: &Record,
+        repeat: Option<(&RepeatKey, &Verdict)>,
+        targets: &[String],
+    ) -> anyhow::Result<()> {
+        let mut statements = vec![insert(record, repeat)];
+        statements.extend(targets.iter().map(|target| deliveries::insert(record, target)));
+        self.commit(statements).await
+    }
+
+    /// Stores a refusal without waiting for the disk.
+    pub(crate) fn add_refusal(&self, record: &Record) {
+        drop(self.write(vec![insert(record, None)]));
+    }
+
+    /// Adds to the counts of refusals: each an id, how many more, and the time of the last.
+    pub(crate) async fn add_to_counts(
+        &self,
+        counts: Vec<(String, u64, Millis)>,
+    ) -> anyhow::Result<()> {
+        let update = |(id, more, last_time): (String, u64, Millis)| {
+            sql!(
+                "UPDATE records SET count = count + ?2, last_time = ?3 WHERE id = ?1",
+                id,
+                more,
+                last_time
+            )
+        };
+        self.commit(counts.into_iter().map(update).collect()).await
+    }
+
+    pub(crate) async fn first_under(&self, key: &str) -> anyhow::Result<Option<Repeatable>> {
+        let query = sql!("SELECT body_digest, answer FROM records WHERE repeat_key = ?1", key);
+        let convert =
+            |row: &mut Row| Ok(Repeatable { body_digest: row.text()?, answer: row.json()? });
+        Ok(self.read(query, convert).await?.pop())
+    }
+
+    pub(crate) async fn record(&self, id: &str) -> anyhow::Result<Option<Record>> {
+        let query = sql!(format!("SELECT {COLUMNS} FROM records WHERE id = ?1"), id);
+        Ok(self.read(query, from_row).await?.pop())
+    }
+
+    /// Visits every record in the order of arrival, holding only a page of them in memory.
+    pub(crate) async fn for_each_record(
+        &self,
+        mut visit: impl FnMut(&Record) -> anyhow::Result<()>,
+    ) -> anyhow::Result<()> {
+        let query = format!("SELECT {COLUMNS} FROM records WHERE id > ?1 ORDER BY id LIMIT 200");
+        let mut after = String::new();
+        while let page = self.read(sql!(query.clone(), after), from_row).await?
+            && let Some(last) = page.last()
+        {
+            after = last.id.clone();
+            page.iter().try_for_each(&mut visit)?;
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn newest_records(&self, most: u64) -> anyhow::Result<Vec<Record>> {
+        let query = format!("SELECT {COLUMNS} FROM records ORDER BY id DESC LIMIT ?1");
+        self.read(sql!(query, most), from_row).await
+    }
+}
+
+fn insert(record: &Record, repeat: Option<(&RepeatKey, &Verdict)>) -> Statement {
+    sql!(
+        "INSERT INTO records (id, time, form, decision, score, signals, fields, context, ip, email, \
+         phone, fingerprint, count, last_time, repeat_key, body_digest, answer) \
+         VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16, ?17)",
+        record.id.as_str(),
+        record.time,
+        record.form.as_str(),
+        record.decision.as_str(),
+        u64::from(record.score),
+        json(&record.signals),
+        json(&record.fields),
+        json(&record.context),
+        record.ip.map(|ip| ip.to_string()),
+        record.email.as_deref(),
+        record.phone.as_deref(),
+        record.fingerprint.as_deref(),
+        record.count,
+        record.last_time,
+        repeat.map(|(repeat, _)| repeat.key.as_str()),
+        repeat.map(|(repeat, _)| repeat.body_digest.as_str()),
+        repeat.map(|(_, answer)| json(answer)),
+    )
+}
+
+fn from_row(row: &mut Row) -> anyhow::Result<Record> {
+    Ok(Record {
+        id: row.text()?,
+        time: row.number()?,
+        form: row.text()?,
+        decision: row.variant()?,
+        score: row.number()?.try_into()?,
+        signals: row.json()?,
+        fields: row.json()?,
+        context: row.json()?,
+        ip: row.optional_text()?.map(|ip| ip.parse()).transpose()?,
+        email: row.optional_text()?,
+        phone: row.optional_text()?,
+        fingerprint: row.optional_text()?,
+        count: row.number()?,
+        last_time: row.number()?,
+    })
+}

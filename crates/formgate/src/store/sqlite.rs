@@ -1,0 +1,170 @@
+//! SQLite: one thread writes, and commits whatever queued up during the last commit as one group.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
+use anyhow::{Context as _, bail};
+use parking_lot::Mutex;
+use rusqlite::types::ValueRef;
+use rusqlite::{Connection, TransactionBehavior, params_from_iter};
+use tokio::sync::{Semaphore, oneshot};
+
+use super::sql::{Row, Statement, Value};
+
+/// The format's version is the number of these that have run. Released ones never change.
+const MIGRATIONS: &[&str] = &[include_str!("../../migrations/sqlite/001_start.sql")];
+const LARGEST_GROUP: usize = 1_024;
+const READERS: usize = 4;
+
+struct Job {
+    statements: Vec<Statement>,
+    done: oneshot::Sender<anyhow::Result<Vec<Row>>>,
+}
+
+pub(super) struct Sqlite {
+    path: PathBuf,
+    jobs: mpsc::Sender<Job>,
+    idle_readers: Arc<Mutex<Vec<Connection>>>,
+    reader_turns: Semaphore,
+}
+
+impl Sqlite {
+    pub(super) fn open(path: &Path) -> anyhow::Result<Self> {
+        let mut writer = connect(path)?;
+        writer.pragma_update(None, "journal_mode", "WAL")?;
+        writer.pragma_update(None, "synchronous", "FULL")?;
+        migrate(&mut writer)?;
+        let (jobs, queue) = mpsc::channel();
+        let thread = std::thread::Builder::new().name("sqlite-writer".into());
+        thread.spawn(move || write_groups(writer, &queue))?;
+        Ok(Self {
+            path: path.to_owned(),
+            jobs,
+            idle_readers: Arc::default(),
+            reader_turns: Semaphore::new(READERS),
+        })
+    }
+
+    /// Queues the statements at once; the future only waits for the commit.
+    pub(super) fn write(
+        &self,
+        statements: Vec<Statement>,
+    ) -> impl Future<Output = anyhow::Result<Vec<Row>>> + use<> {
+        let (done, result) = oneshot::channel();
+        let _ = self.jobs.send(Job { statements, done });
+        async { result.await.context("the database writer has stopped")? }
+    }
+
+    pub(super) async fn read(&self, statement: Statement) -> anyhow::Result<Vec<Row>> {
+        let _turn = self.reader_turns.acquire().await?;
+        let (path, idle) = (self.path.clone(), Arc::clone(&self.idle_readers));
+        let read = move || {
+            let reader = idle.lock().pop();
+            let reader = reader.map_or_else(|| connect(&path), Ok)?;
+            let rows = run(&reader, std::slice::from_ref(&statement));
+            idle.lock().push(reader);
+            Ok(rows?)
+        };
+        tokio::task::spawn_blocking(read).await?
+    }
+}
+
+fn connect(path: &Path) -> rusqlite::Result<Connection> {
+    let connection = Connection::open(path)?;
+    // Commands write to the same file while the server runs.
+    connection.busy_timeout(Duration::from_secs(5))?;
+    connection.set_prepared_statement_cache_capacity(64);
+    Ok(connection)
+}
+
+fn migrate(connection: &mut Connection) -> anyhow::Result<()> {
+    let version = |connection: &Connection| {
+        connection.pragma_query_value(None, "user_version", |row| row.get::<_, u32>(0))
+    };
+    if version(connection)? as usize == MIGRATIONS.len() {
+        return Ok(());
+    }
+    let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+    let found = version(&transaction)?;
+    let Some(missing) = MIGRATIONS.get(found as usize..) else {
+        bail!("a newer formgate wrote it (format {found}, known: {}); upgrade", MIGRATIONS.len());
+    };
+    for migration in missing {
+        transaction.execute_batch(migration)?;
+    }
+    transaction.pragma_update(None, "user_version", MIGRATIONS.len() as u32)?;
+    Ok(transaction.commit()?)
+}
+
+fn write_groups(mut connection: Connection, queue: &mpsc::Receiver<Job>) {
+    while let Ok(first) = queue.recv() {
+        let group: Vec<_> =
+            std::iter::once(first).chain(queue.try_iter()).take(LARGEST_GROUP).collect();
+        match commit(&mut connection, &group) {
+            Ok(results) => {
+                group.into_iter().zip(results).for_each(|(job, rows)| job.finish(Ok(rows)))
+            }
+            // Trying each alone would make each wait for the lock again.
+            Err(error) if error.sqlite_error_code() == Some(rusqlite::ErrorCode::DatabaseBusy) => {
+                group.into_iter().for_each(|job| job.finish(Err(anyhow::anyhow!("{error}"))));
+            }
+            // One bad job must not fail its neighbours.
+            Err(_) => group.into_iter().for_each(|job| {
+                let alone = commit(&mut connection, std::slice::from_ref(&job));
+                job.finish(
+                    alone.map(|rows| rows.into_iter().flatten().collect()).map_err(Into::into),
+                );
+            }),
+        }
+    }
+}
+
+impl Job {
+    fn finish(self, result: anyhow::Result<Vec<Row>>) {
+        if let Err(Err(error)) = self.done.send(result) {
+            tracing::error!("cannot write to the database: {error}");
+        }
+    }
+}
+
+fn commit(connection: &mut Connection, jobs: &[Job]) -> rusqlite::Result<Vec<Vec<Row>>> {
+    let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+    let results =
+        jobs.iter().map(|job| run(&transaction, &job.statements)).collect::<Result<_, _>>()?;
+    transaction.commit()?;
+    Ok(results)
+}
+
+fn run(connection: &Connection, statements: &[Statement]) -> rusqlite::Result<Vec<Row>> {
+    let mut all = Vec::new();
+    for statement in statements {
+        let mut prepared = connection.prepare_cached(&statement.text)?;
+        let columns = prepared.column_count();
+        let mut rows = prepared.query(params_from_iter(statement.params.iter().map(borrowed)))?;
+        while let Some(row) = rows.next()? {
+            let values = (0..columns).map(|column| row.get_ref(column).map(owned));
+            all.push(Row::new(values.collect::<Result<_, _>>()?));
+        }
+    }
+    Ok(all)
+}
+
+fn owned(value: ValueRef<'_>) -> Value {
+    match value {
+        ValueRef::Null => Value::Null,
+        ValueRef::Integer(number) => Value::Int(number),
+        ValueRef::Real(number) => Value::Int(number.round() as i64),
+        ValueRef::Text(text) => Value::Text(String::from_utf8_lossy(text).into_owned()),
+        ValueRef::Blob(bytes) => Value::Blob(bytes.to_vec()),
+    }
+}
+
+fn borrowed(value: &Value) -> ValueRef<'_> {
+    match value {
+        Value::Null => ValueRef::Null,
+        Value::Int(number) => ValueRef::Integer(*number),
+        Value::Text(text) => ValueRef::Text(text.as_bytes()),
+        Value::Blob(bytes) => ValueRef::Blob(bytes),
+    }
+}

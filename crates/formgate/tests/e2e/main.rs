@@ -1,0 +1,12 @@
+//! End-to-end tests: the real binary, talked to over loopback.
+
+mod check_command;
+mod contact_example;
+mod delivery;
+mod doors;
+mod durability;
+mod limits;
+mod lists;
+mod setup;
+mod support;
+mod unreadable;

@@ -1,0 +1,85 @@
+//! What the tests share.
+
+mod client;
+mod mock;
+mod server;
+mod smtp;
+
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command};
+use std::time::{Duration, Instant};
+
+pub(crate) use client::{Reply, Request};
+pub(crate) use mock::Mock;
+use serde_json::{Value, json};
+pub(crate) use server::Server;
+pub(crate) use smtp::Smtp;
+
+/// A message that raises no signal. Each number gives another sender.
+pub(crate) fn enquiry(number: usize) -> Value {
+    json!({
+        "name": "Anna Beispiel",
+        "email": format!("anna{number}@example.org"),
+        "message": format!("Hello, do you have a table for {number} on Saturday?"),
+    })
+}
+
+/// A message that scores as spam and has no field error.
+pub(crate) fn spam() -> Value {
+    json!({"name": "qTzRkWpLxBvNaeHd", "email": "anna@example.org", "message": "hGfDsKjLwQeRtYuZ"})
+}
+
+/// `fields` with one of them replaced or added.
+pub(crate) fn with(mut fields: Value, name: &str, value: &str) -> Value {
+    fields[name] = value.into();
+    fields
+}
+
+/// The codes of a verdict's or a record's signals.
+pub(crate) fn codes(verdict: &Value) -> Vec<&str> {
+    let signals = verdict["signals"].as_array().unwrap().iter();
+    signals.map(|signal| signal["code"].as_str().unwrap()).collect()
+}
+
+pub(crate) fn repository() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
+}
+
+pub(crate) fn example(name: &str) -> String {
+    std::fs::read_to_string(repository().join(format!("examples/{name}/formgate.toml"))).unwrap()
+}
+
+/// Waits for something that another process does.
+pub(crate) async fn eventually<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + Duration::from_secs(60);
+    loop {
+        if let Some(found) = look() {
+            return found;
+        }
+        assert!(Instant::now() < deadline, "gave up waiting for {what}");
+        tokio::time::sleep(Duration::from_millis(25)).await;
+    }
+}
+
+/// Says that a test is skipped for want of a tool. Under `scripts/test` that is a failure.
+pub(crate) fn skip(missing: &str) {
+    assert!(std::env::var_os("FORMGATE_TEST_ALL").is_none(), "{missing} is missing");
+    eprintln!("skipped: {missing} is missing; scripts/test installs it");
+}
+
+/// A child process that ends with its test.
+pub(crate) struct Process(pub(crate) Child);
+
+impl Process {
+    pub(crate) fn signal(&self, name: &str) {
+        let script = format!("kill -{name} {}", self.0.id());
+        assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}

@@ -1,0 +1,167 @@
+//! The formgate binary, serving from a directory of its own, with a clock that the test sets.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader};
+use std::path::PathBuf;
+use std::process::{Command, Output, Stdio};
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use reqwest::Method;
+use serde_json::Value;
+use tempfile::TempDir;
+
+use super::{Process, Request, eventually};
+
+pub(crate) const KEY: &str = "test-key";
+
+pub(crate) struct Server {
+    process: Option<Process>,
+    pub(crate) dir: TempDir,
+    pub(crate) url: String,
+    pub(crate) env: Vec<(String, String)>,
+    /// A shell line that runs just before the binary, such as a `ulimit`.
+    pub(crate) prelude: String,
+}
+
+impl Server {
+    /// Starts with `config` after a `[server]` table that trusts loopback and knows [`KEY`], so
+    /// its first lines can add to that table.
+    pub(crate) fn start(config: &str) -> Self {
+        let server = format!("[server]\ntrusted_proxies = ['127.0.0.1']\napi_keys = ['{KEY}']\n");
+        Self::start_exactly(&(server + config), &[])
+    }
+
+    pub(crate) fn start_exactly(config: &str, env: &[(&str, &str)]) -> Self {
+        let mut server = Self::unstarted(env);
+        server.write_config(config);
+        server.launch();
+        server
+    }
+
+    pub(crate) fn unstarted(env: &[(&str, &str)]) -> Self {
+        let env = env.iter().map(|&(name, value)| (name.into(), value.into())).collect();
+        let dir = TempDir::new().unwrap();
+        let server = Self { process: None, dir, url: String::new(), env, prelude: String::new() };
+        server.set_clock(SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs() * 1_000);
+        server
+    }
+
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.dir.path().join(name)
+    }
+
+    pub(crate) fn write_config(&self, config: &str) {
+        fs::write(self.path("formgate.toml"), config).unwrap();
+    }
+
+    pub(crate) fn launch(&mut self) {
+        let log = File::options().create(true).append(true).open(self.path("log")).unwrap();
+        let mut command = self.command(&["serve", "--listen", "127.0.0.1:0"]);
+        let mut child = command.stdout(Stdio::piped()).stderr(log).spawn().unwrap();
+        let greeting = BufReader::new(child.stdout.take().unwrap()).lines().next();
+        self.process = Some(Process(child));
+        let greeting = greeting.unwrap_or_else(|| panic!("no start: {}", self.log())).unwrap();
+        self.url = greeting.rsplit(' ').next().unwrap().to_owned();
+    }
+
+    pub(crate) fn process(&self) -> &Process {
+        self.process.as_ref().unwrap()
+    }
+
+    pub(crate) fn stop(&mut self) {
+        self.process().signal("TERM");
+        assert!(self.process.take().unwrap().0.wait().unwrap().success(), "{}", self.log());
+    }
+
+    /// `kill -9`
+    pub(crate) fn kill(&mut self) {
+        self.process = None;
+    }
+
+    pub(crate) fn restart(&mut self) {
+        self.stop();
+        self.launch();
+    }
+
+    /// The server's time in milliseconds. It stands still until [`Self::advance`].
+    pub(crate) fn now(&self) -> u64 {
+        fs::read_to_string(self.path("clock")).unwrap().parse().unwrap()
+    }
+
+    pub(crate) fn advance(&self, seconds: u64) {
+        self.set_clock(self.now() + seconds * 1_000);
+    }
+
+    pub(crate) fn set_clock(&self, millis: u64) {
+        fs::write(self.path("clock.next"), millis.to_string()).unwrap();
+        fs::rename(self.path("clock.next"), self.path("clock")).unwrap();
+    }
+
+    /// A command of the same installation.
+    pub(crate) fn command(&self, args: &[&str]) -> Command {
+        let mut command = Command::new("sh");
+        command.args(["-c", &format!("{}\nexec \"$@\"", self.prelude), "sh"]);
+        command.arg(env!("CARGO_BIN_EXE_formgate")).args(args).current_dir(self.dir.path());
+        command.env("FORMGATE_CLOCK_FILE", self.path("clock")).envs(self.env.clone());
+        command
+    }
+
+    pub(crate) fn try_run(&self, args: &[&str]) -> Result<String, String> {
+        let Output { status, stdout, stderr } = self.command(args).output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        if status.success() { Ok(text(stdout)) } else { Err(text(stderr)) }
+    }
+
+    pub(crate) fn run(&self, args: &[&str]) -> String {
+        self.try_run(args).unwrap()
+    }
+
+    pub(crate) fn records(&self) -> Vec<Value> {
+        self.run(&["export"]).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
+    pub(crate) fn decisions(&self) -> Vec<String> {
+        self.records().iter().map(|record| record["decision"].as_str().unwrap().into()).collect()
+    }
+
+    pub(crate) fn log(&self) -> String {
+        fs::read_to_string(self.path("log")).unwrap()
+    }
+
+    pub(crate) async fn logged(&self, text: &str, times: usize) {
+        eventually(text, || (self.log().matches(text).count() >= times).then_some(())).await;
+    }
+
+    /// Everything in the data directory and the log, to look for what must not be kept.
+    pub(crate) fn all_that_is_kept(&self) -> String {
+        let files = fs::read_dir(self.path("formgate-data")).unwrap();
+        let bytes: Vec<_> =
+            files.flat_map(|file| fs::read(file.unwrap().path()).unwrap_or_default()).collect();
+        String::from_utf8_lossy(&bytes).into_owned() + &self.log()
+    }
+
+    pub(crate) fn request(&self, method: Method, path: &str) -> Request {
+        Request::new(method, format!("{}{path}", self.url))
+    }
+
+    pub(crate) fn get(&self, path: &str) -> Request {
+        self.request(Method::GET, path)
+    }
+
+    /// A browser's script posts JSON to the form `contact`.
+    pub(crate) fn post(&self, fields: &Value) -> Request {
+        self.request(Method::POST, "/f/contact").json(fields)
+    }
+
+    /// A browser posts the form `contact` itself.
+    pub(crate) fn submit(&self, fields: &Value) -> Request {
+        self.request(Method::POST, "/f/contact").form(fields)
+    }
+
+    /// A back end calls the API.
+    pub(crate) fn api(&self, path: &str, body: &Value) -> Request {
+        self.request(Method::POST, path)
+            .header("authorization", &format!("Bearer {KEY}"))
+            .json(body)
+    }
+}

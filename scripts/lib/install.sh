@@ -1,0 +1,33 @@
+# shellcheck shell=bash
+# Installs what the scripts need. Python packages stay inside the checkout, under target/tools.
+
+tools="$PWD/target/tools"
+PATH="$tools/python/bin:$PATH:/usr/sbin"
+
+# need COMMAND:DEBIAN_PACKAGE...
+need() {
+  local missing=() pair
+  for pair in "$@"; do
+    command -v "${pair%%:*}" >/dev/null || missing+=("${pair#*:}")
+  done
+  [ ${#missing[@]} -eq 0 ] || install_packages "${missing[@]}"
+}
+
+install_packages() {
+  if [ "$(id -u)" -ne 0 ] || ! command -v apt-get >/dev/null; then
+    echo "Please install these first (Debian's names): $*" >&2
+    exit 1
+  fi
+  apt-get update -qq
+  DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >/dev/null
+}
+
+need_python_packages() {
+  need python3:python3
+  cmp -s scripts/requirements.txt "$tools/python/installed.txt" && return
+  python3 -c 'import ensurepip' 2>/dev/null || install_packages python3-venv
+  python3 -m venv "$tools/python"
+  "$tools/python/bin/pip" install --quiet --disable-pip-version-check -r scripts/requirements.txt
+  cp scripts/requirements.txt "$tools/python/installed.txt"
+  hash -r
+}

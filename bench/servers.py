@@ -1,0 +1,96 @@
+"""The servers under test. Each allows an address 30 posts in 10 minutes, and runs on core 0."""
+
+import json
+import os
+import socket
+import subprocess
+import time
+from collections import Counter
+from pathlib import Path
+
+FORMGATE = Path(__file__).resolve().parent.parent / "target/release/formgate"
+
+
+class Server:
+    name: str
+
+    def __init__(self, directory: Path) -> None:
+        self.directory = directory
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port: int = probe.getsockname()[1]
+        log = (directory / "log").open("w")
+        command = ["taskset", "-c", "0", *self.prepare()]
+        self.process = subprocess.Popen(command, cwd=directory, stdout=log, stderr=log)
+        for _ in range(200):
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", self.port)) == 0:
+                    return
+            time.sleep(0.05)
+        self.stop()
+        raise RuntimeError(f"{self.name} did not start: {(directory / 'log').read_text()}")
+
+    def prepare(self) -> list[str]:
+        """Writes the config, and gives the command."""
+        raise NotImplementedError
+
+    def stored(self) -> Counter[str] | None:
+        """How many requests are on record, by decision, if the server keeps records."""
+        return None
+
+    def cpu_seconds(self) -> float:
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rsplit(")", 1)[1].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    def peak_mib(self) -> float:
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+    def stop(self) -> None:
+        self.process.terminate()
+        self.process.wait()
+
+
+class Formgate(Server):
+    name = "formgate"
+
+    def prepare(self) -> list[str]:
+        (self.directory / "formgate.toml").write_text(f"""
+            [server]
+            listen = "127.0.0.1:{self.port}"
+            trusted_proxies = ["127.0.0.1"]
+            [forms.contact]
+            token = "optional"
+        """)
+        return [str(FORMGATE), "serve"]
+
+    def stored(self) -> Counter[str]:
+        counts: Counter[str] = Counter()
+        command = [FORMGATE, "export"]
+        with subprocess.Popen(command, cwd=self.directory, stdout=subprocess.PIPE) as export:
+            for record in map(json.loads, export.stdout or []):
+                counts[record["decision"]] += record["count"]
+        return counts
+
+
+class Nginx(Server):
+    name = "nginx"
+
+    def prepare(self) -> list[str]:
+        kinds = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+        temporary = " ".join(f"{kind}_temp_path {kind};" for kind in kinds)
+        # A bare `return` would answer before the limiter runs; `try_files` comes after it.
+        (self.directory / "nginx.conf").write_text(f"""
+            daemon off; master_process off; pid nginx.pid; error_log stderr crit;
+            events {{}}
+            http {{
+                access_log off; keepalive_requests 100000000; {temporary}
+                set_real_ip_from 127.0.0.1; real_ip_header X-Forwarded-For;
+                limit_req_zone $binary_remote_addr zone=posts:32m rate=3r/m;
+                limit_req_status 429;
+                server {{
+                    listen 127.0.0.1:{self.port};
+                    location / {{ limit_req zone=posts burst=29 nodelay; try_files /none =204; }}
+                }}
+            }}
+        """)
+        return ["nginx", "-p", str(self.directory), "-c", "nginx.conf", "-e", "stderr"]

@@ -31,3 +31,10 @@ need_python_packages() {
   cp scripts/requirements.txt "$tools/python/installed.txt"
   hash -r
 }
+
+need_node_packages() {
+  need node:nodejs npm:npm
+  cmp -s package-lock.json node_modules/installed.json && return
+  npm ci --loglevel=error
+  cp package-lock.json node_modules/installed.json
+}

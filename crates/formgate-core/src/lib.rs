@@ -37,8 +37,8 @@ pub use verdict::{Decision, FieldError, ScoredSignal, Verdict};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::checks::{Keywords, PhoneFacts, PhoneType};
-    pub use crate::checks::{domain_key, email_key, is_region, phone_key};
-    pub use crate::field::{FieldKind, FieldRule};
+    pub use crate::checks::{domain_key, email_key, is_region, meant_domain, phone_key};
+    pub use crate::field::{FieldKind, FieldRule, WIDGET_PREFIX};
     pub use crate::findings::{Findings, Sender};
     pub use crate::limit::{Millis, Quota, Usage, Window};
     pub use crate::messages::{Language, Messages, Register, Voice};

@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::Deserialize;
 
 use crate::checks::{self, Keywords};
-use crate::field::{FieldKind, FieldRule};
+use crate::field::{FieldKind, FieldRule, is_widget_honeypot, widget_kind};
 use crate::findings::Findings;
 use crate::messages::{Language, Messages, Register, Voice};
 use crate::score;
@@ -125,10 +125,10 @@ impl Rules {
 
     pub fn kind_of(&self, name: &str) -> FieldKind {
         let declared = self.field_rule(name).and_then(|rule| rule.kind);
-        declared.unwrap_or_else(|| FieldKind::infer(name))
+        declared.or_else(|| widget_kind(name)).unwrap_or_else(|| FieldKind::infer(name))
     }
 
     pub fn is_honeypot(&self, name: &str) -> bool {
-        self.honeypots.iter().any(|honeypot| honeypot == name)
+        is_widget_honeypot(name) || self.honeypots.iter().any(|honeypot| honeypot == name)
     }
 }

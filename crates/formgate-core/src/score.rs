@@ -18,6 +18,7 @@ pub(crate) fn decide(rules: &Rules, findings: &Findings, voice: Voice<'_>) -> Ve
 
     // A hard rule for spam comes before field errors: its sender learns nothing about them.
     let ruled_spam = weighed.iter().any(|w| w.effect == Effect::Spam);
+    let lacks_token = weighed.iter().any(|w| w.effect == Effect::Confirm);
     let errors: Vec<_> = (weighed.iter())
         .filter(|w| w.effect == Effect::Error && !ruled_spam)
         .map(|w| field_error(rules, w.finding, voice))
@@ -27,6 +28,8 @@ pub(crate) fn decide(rules: &Rules, findings: &Findings, voice: Voice<'_>) -> Ve
         Decision::Spam
     } else if !errors.is_empty() {
         Decision::Invalid
+    } else if lacks_token {
+        Decision::Unconfirmed
     } else if score >= rules.suspect_from {
         Decision::Suspect
     } else {
@@ -36,6 +39,7 @@ pub(crate) fn decide(rules: &Rules, findings: &Findings, voice: Voice<'_>) -> Ve
         voice.say("rejected").to_owned()
     } else {
         match errors.as_slice() {
+            [] if lacks_token => voice.about(Signal::TokenMissing).to_owned(),
             [] => voice.say("success").to_owned(),
             [only] if only.field.is_none() => only.message.clone(),
             _ => voice.say("invalid").to_owned(),
@@ -64,7 +68,7 @@ fn weigh<'a>(rules: &Rules, finding: &'a Finding) -> Option<Weighed<'a>> {
         None => signal.effect(),
     };
     let points = match effect {
-        Effect::Spam | Effect::Error => 0,
+        Effect::Spam | Effect::Error | Effect::Confirm => 0,
         Effect::Points | Effect::Doubt => weight.unwrap_or(signal.default_points()),
     };
     Some(Weighed { finding, effect, points })
@@ -114,6 +118,7 @@ fn scored_signal(weighed: &Weighed<'_>) -> ScoredSignal {
         action: match weighed.effect {
             Effect::Spam => Some(Decision::Spam),
             Effect::Error => Some(Decision::Invalid),
+            Effect::Confirm => Some(Decision::Unconfirmed),
             Effect::Points | Effect::Doubt => None,
         },
     }

@@ -12,6 +12,8 @@ pub(crate) enum Effect {
     Error,
     /// Makes the post `spam`, outside the score.
     Spam,
+    /// Makes the post `unconfirmed`, outside the score.
+    Confirm,
 }
 
 macro_rules! signals {
@@ -59,6 +61,17 @@ signals! {
     ClientHeadless      "client.headless"        5 Points "The page reports a remote-controlled browser."
     ClientNotBrowser    "client.not_browser"    15 Points "The page reports a User-Agent with no browser's signature."
     ClientObsolete      "client.obsolete"       10 Points "The page reports a long-obsolete browser or system."
+    ClientWebdriver     "client.webdriver"      15 Points "The browser says that a program controls it."
+    ClientScreen        "client.screen"         10 Points "The page reports an implausible screen size."
+    ClientTimezone      "client.timezone"        5 Points "The page reports a server's time zone, or none that exists."
+    ClientShared        "client.shared"          5 Points "The same fingerprint came from many addresses within an hour."
+    TokenMissing        "token.missing"          0 Confirm "The form requires a token, and there is no good one."
+    TokenInvalid        "token.invalid"         25 Points "The token is forged, unsolved, oversized or for another form."
+    TokenExpired        "token.expired"          5 Points "The token has expired."
+    TokenReplayed       "token.replayed"        15 Points "The token was used for another post before."
+    TokenTooFast        "token.too_fast"        45 Doubt  "The form was sent before its minimum time."
+    TokenQuick          "token.quick"            5 Points "The form was sent soon after its minimum time."
+    TokenConfirmed      "token.confirmed"       45 Doubt  "The sender confirmed the post on a page instead of solving a token."
     HeadersNoAccept     "headers.no_accept"     15 Points "There is no Accept header."
     HeadersNoLanguage   "headers.no_language"    5 Points "There is no Accept-Language header."
     TimingRapid         "timing.rapid"          15 Points "The same address posted a moment before."

@@ -5,6 +5,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::signal::Signal;
+
 /// What happens to a submission. The first that applies wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -123,6 +125,12 @@ pub struct ScoredSignal {
 }
 
 impl ScoredSignal {
+    /// A signal that comes after the verdict, with the points that it moved the score by.
+    #[doc(hidden)]
+    pub fn late(signal: Signal, points: i32) -> Self {
+        Self { code: signal.code().to_owned(), points, field: None, detail: None, action: None }
+    }
+
     /// A reason that decides by itself, such as a list entry.
     #[doc(hidden)]
     pub fn rule(code: &str, detail: String, decision: Decision) -> Self {

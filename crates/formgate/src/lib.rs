@@ -14,6 +14,7 @@ mod outbox;
 mod secret;
 mod spreadsheet;
 mod store;
+mod token;
 mod web_client;
 
 #[doc(hidden)]

@@ -1,6 +1,7 @@
 //! Required fields and lengths. A field gets one error at most, however often it repeats.
 
 use super::parsed::{Entry, Parsed};
+use crate::field::WIDGET_PREFIX;
 use crate::field::{FieldKind, FieldRule};
 use crate::findings::Findings;
 use crate::signal::Signal;
@@ -45,6 +46,6 @@ fn is_all_empty(form: &Parsed<'_>) -> bool {
     if visitors.peek().is_some() {
         visitors.all(is_blank)
     } else {
-        form.fields.iter().all(is_blank)
+        form.fields.iter().filter(|field| !field.name.starts_with(WIDGET_PREFIX)).all(is_blank)
     }
 }

@@ -1,6 +1,7 @@
 //! The checks, one file each. They observe; the policy decides.
 
 mod agent;
+mod client;
 mod email;
 mod fields;
 mod headers;
@@ -15,7 +16,7 @@ mod sender;
 mod shouting;
 mod timing;
 
-pub use email::{domain_key, email_key};
+pub use email::{domain_key, email_key, meant_domain};
 pub use keywords::Keywords;
 use parsed::Parsed;
 pub use phone::{PhoneFacts, PhoneType, is_region, phone_key};
@@ -27,6 +28,7 @@ use crate::submission::Submission;
 const CHECKS: &[fn(&Parsed<'_>, &mut Findings)] = &[
     honeypot::check,
     agent::check,
+    client::check,
     headers::check,
     timing::check,
     fields::check,

@@ -15,11 +15,13 @@ CREATE TABLE records (
     fingerprint TEXT,
     count       INTEGER NOT NULL,  -- above 1 where refusals collapsed into this row
     last_time   INTEGER NOT NULL,
-    repeat_key  TEXT,
+    repeat_key  TEXT,              -- a hash of the Idempotency-Key
+    token       TEXT,              -- the nonce of the token that it spent
     body_digest TEXT,
     answer      TEXT               -- JSON: the verdict that a repeat gets again
 ) STRICT;
 CREATE UNIQUE INDEX records_by_repeat_key ON records (repeat_key) WHERE repeat_key IS NOT NULL;
+CREATE UNIQUE INDEX records_by_token ON records (token) WHERE token IS NOT NULL;
 
 CREATE TABLE deliveries (
     id        TEXT PRIMARY KEY,

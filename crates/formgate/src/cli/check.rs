@@ -8,7 +8,7 @@ use encoding_rs::Encoding;
 use formgate_core::Verdict;
 
 use crate::config::Config;
-use crate::input::{BadRow, Row, is_control_field, read_rows};
+use crate::input::{BadRow, Row, read_rows};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Args {
@@ -51,8 +51,7 @@ fn judge(config: &Config, default_form: Option<&str>, mut row: Row) -> Result<Ve
     let form = config.form(row.request.form.as_deref().or(default_form));
     let rules = &form.map_err(|cause| BadRow { line: row.line, cause })?.rules;
     row.match_columns(rules);
-    let mut submission = row.request.submission;
-    submission.fields.retain(|field| !is_control_field(&field.name));
+    let submission = row.request.submission;
     let voice = rules.voice(submission.headers.get("accept-language"));
     Ok(rules.decide(&rules.inspect(&submission), voice))
 }

@@ -2,10 +2,10 @@
 
 use axum::http::HeaderValue;
 use formgate_core::internal::{Quota, Rules};
-use serde::Deserialize;
 
 use super::problems::suggestion;
 use super::reader::Section;
+use super::token::TokenRules;
 use super::values::{parse_http_url, parse_positive_span};
 use super::{limits, rules};
 use crate::clock::{HOUR, MINUTE, Millis};
@@ -21,32 +21,33 @@ pub(crate) struct Form {
     pub(crate) origins: Vec<String>,
     pub(crate) redirect: Option<HeaderValue>,
     pub(crate) limits: Vec<Limit>,
-    /// Refuses nobody; it only remembers when an address last got a post through.
+    /// These two refuse nobody. They remember the posts that got through: by address, and all.
     pub(crate) last_post: Limit,
+    pub(crate) load: Limit,
+    pub(crate) token: TokenRules,
     pub(crate) block_spam_for: Option<Millis>,
     pub(crate) deliver: Vec<String>,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum TokenRule {
-    Required,
-    Optional,
 }
 
 impl Form {
     pub(super) fn read(name: &str, section: &Section<'_>, targets: &[String]) -> Self {
         let owner = format!("form {name}");
-        section.get::<TokenRule>("token");
         let mut deliver = section.list("deliver", |target| known_target(target, targets));
         deliver.sort();
         deliver.dedup();
         let rules = rules::read(section);
-        let memory = Quota::new(u32::MAX, MINUTE.max(rules.min_interval.as_millis() as Millis));
+        let memory =
+            Quota::new(u32::MAX, (10 * MINUTE).max(rules.min_interval.as_millis() as Millis));
         Self {
             name: name.to_owned(),
             rules,
             last_post: Limit::new(&format!("last post {name}"), vec![KeyPart::Ip], memory),
+            load: Limit::new(
+                &format!("load {name}"),
+                vec![KeyPart::Form],
+                Quota::new(u32::MAX, MINUTE),
+            ),
+            token: TokenRules::read(section),
             path: section.parse("path", parse_path),
             origins: section.list("origins", parse_origin),
             redirect: section.parse("redirect", parse_redirect),

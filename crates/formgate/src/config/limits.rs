@@ -31,8 +31,7 @@ pub(super) fn read(owner: &str, list: &Item<'_>) -> Vec<Limit> {
 fn read_one(owner: &str, section: &Section<'_>) -> Option<Limit> {
     let key = section.required("key").map(|key| key.elements());
     let parts: Option<Vec<KeyPart>> = key.and_then(|parts| parts.iter().map(Item::get).collect());
-    let max = section.required("max").and(section.count("max"));
-    let per = section.required("per").and_then(|per| per.parse(parse_positive_span));
+    let quota = read_quota(section);
     let cool_down = section.span("cool_down").unwrap_or(0);
     let block_for = section.parse("block_for", parse_positive_span);
     let quarantine = section.get("over") == Some(Over::Quarantine);
@@ -47,6 +46,13 @@ fn read_one(owner: &str, section: &Section<'_>) -> Option<Limit> {
     if block_for.is_some() && quarantine {
         section.problem("block_for", "over = \"quarantine\" locks nobody out; drop one of the two");
     }
-    let quota = Quota { max: max?, per: per?, cool_down };
+    let quota = Quota { cool_down, ..quota? };
     Some(Limit { block_for, quarantine, ..Limit::new(owner, parts, quota) })
+}
+
+/// Reads `max` and `per`.
+pub(super) fn read_quota(section: &Section<'_>) -> Option<Quota> {
+    let max = section.required("max").and(section.count("max"));
+    let per = section.required("per").and_then(|per| per.parse(parse_positive_span));
+    Some(Quota::new(max?, per?))
 }

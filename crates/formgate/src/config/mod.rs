@@ -8,6 +8,7 @@ mod reader;
 mod rules;
 mod server;
 pub(crate) mod targets;
+mod token;
 mod values;
 mod variables;
 

@@ -25,6 +25,8 @@ pub(crate) struct Server {
     #[expect(dead_code, reason = "no admin route exists yet")]
     pub(crate) admin_keys: Vec<Secret>,
     pub(crate) secret: Option<Secret>,
+    /// Tokens that these signed still hold.
+    pub(crate) previous_secrets: Vec<Secret>,
     pub(crate) body: BodyLimits,
     pub(crate) header_timeout: Duration,
     pub(crate) body_timeout: Duration,
@@ -82,6 +84,7 @@ impl Server {
             api_keys: section.list("api_keys", parse_secret),
             admin_keys: section.list("admin_keys", parse_secret),
             secret: section.parse("secret", parse_secret),
+            previous_secrets: section.list("previous_secrets", parse_secret),
             body: BodyLimits {
                 max_bytes: section.parse("max_body", parse_size).unwrap_or(body.max_bytes),
                 max_fields: section.count("max_fields").map_or(body.max_fields, |n| n as usize),

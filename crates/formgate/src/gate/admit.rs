@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::claims::Claims;
 use super::refusals::Refusal;
-use super::{Arrival, Gate, Rate};
+use super::{Arrival, Gate, Outcome, Rate};
 use crate::clock::MINUTE;
 use crate::counters::Mode;
 use crate::limits::Identity;
@@ -26,13 +26,8 @@ impl Gate {
         arrival: &Arrival<'a>,
     ) -> Result<Admitted<'a>, Refusal<'a>> {
         let form = arrival.form;
-        if let Some(entry) = arrival.ip.and_then(|ip| self.listing(ListName::Block, ip)) {
-            return Err(Refusal::Listed(entry));
-        }
-        if let Some(origin) = arrival.origin.filter(|origin| !form.allows_origin(origin)) {
-            return Err(Refusal::Origin(origin.chars().take(120).collect()));
-        }
-        if arrival.ip.is_some_and(|ip| self.listing(ListName::Allow, ip).is_some()) {
+        self.check_sender(arrival)?;
+        if arrival.ip.is_some_and(|ip| self.is_allowed(ip)) {
             return Ok(Admitted { skips_limits: true, ..Admitted::default() });
         }
 
@@ -53,6 +48,30 @@ impl Gate {
                 limited,
                 rate: standing.rate(&form.limits, false),
             }),
+        }
+    }
+
+    /// Admits a request that is no post. Of the limits, only the ceiling counts it.
+    pub(crate) async fn admit_visit(&self, arrival: &Arrival<'_>) -> Result<(), Box<Outcome>> {
+        let mut refusal = self.check_sender(arrival).err();
+        if refusal.is_none() && !arrival.ip.is_some_and(|ip| self.is_allowed(ip)) {
+            let mut claims = Claims::new(&self.services.counters, Identity::of_address(arrival.ip));
+            claims.add(&self.config.server.ceiling, Mode::Take);
+            refusal = claims.count().await.refusal();
+        }
+        match refusal {
+            Some(refusal) => Err(self.refuse(arrival, refusal).await.into()),
+            None => Ok(()),
+        }
+    }
+
+    fn check_sender<'a>(&self, arrival: &Arrival<'_>) -> Result<(), Refusal<'a>> {
+        if let Some(entry) = arrival.ip.and_then(|ip| self.listing(ListName::Block, ip)) {
+            return Err(Refusal::Listed(entry));
+        }
+        match arrival.origin.filter(|origin| !arrival.form.allows_origin(origin)) {
+            Some(origin) => Err(Refusal::Origin(origin.chars().take(120).collect())),
+            None => Ok(()),
         }
     }
 }

@@ -5,6 +5,7 @@ use std::ptr;
 use formgate_core::internal::Usage;
 
 use super::Rate;
+use super::count::Owes;
 use super::refusals::Refusal;
 use crate::counters::{Claim, Counted, Counters, Mode};
 use crate::limits::{Identity, Limit};
@@ -13,6 +14,7 @@ pub(super) struct Claims<'a, 'w> {
     counters: &'a Counters,
     who: Identity<'w>,
     limits: Vec<&'a Limit>,
+    /// One for each limit, and after those perhaps one that spends a token.
     claims: Vec<Claim>,
 }
 
@@ -33,9 +35,13 @@ impl<'a, 'w> Claims<'a, 'w> {
     /// A limit whose key the sender lacks does not apply.
     pub(super) fn add(&mut self, limit: &'a Limit, mode: Mode) {
         if let Ok(claim) = self.counters.claim_under(limit, &self.who, mode) {
+            self.claims.insert(self.limits.len(), claim);
             self.limits.push(limit);
-            self.claims.push(claim);
         }
+    }
+
+    pub(super) fn spend(&mut self, token: Claim) {
+        self.claims.push(token);
     }
 
     pub(super) async fn count(self) -> Standing<'a> {
@@ -79,6 +85,25 @@ impl<'a> Standing<'a> {
 
     pub(super) async fn give_back(&self) {
         self.counters.give_back(&self.claims, self.counted.at).await;
+    }
+
+    /// Gives back what was taken beyond `owes`, after a later finding has changed the decision.
+    #[expect(dead_code, reason = "for look-ups")]
+    pub(super) async fn settle(&self, owes: Owes) {
+        let is_surplus = |position: &usize| match (owes, self.limits.get(*position)) {
+            (Owes::Nothing, _) => true,
+            (Owes::Address, Some(limit)) => !limit.is_by_address(),
+            _ => false,
+        };
+        let surplus: Vec<_> =
+            (0..self.claims.len()).filter(is_surplus).map(|at| self.claims[at]).collect();
+        self.counters.give_back(&surplus, self.counted.at).await;
+    }
+
+    /// Whether another post spent the token first.
+    pub(super) fn lost_token(&self) -> bool {
+        !self.granted()
+            && self.counted.usages.get(self.limits.len()).is_some_and(|usage| usage.remaining == 0)
     }
 
     /// The limits that had no room for this request.

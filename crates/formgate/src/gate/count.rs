@@ -5,8 +5,9 @@ use formgate_core::{Decision, Verdict};
 
 use super::admit::Admitted;
 use super::claims::{Claims, Standing};
+use super::proof::Proof;
 use super::refusals::Refusal;
-use super::{Arrival, Gate};
+use super::{Arrival, Gate, Reply};
 use crate::config::Form;
 use crate::counters::Mode;
 use crate::limits::{Identity, Limit};
@@ -15,7 +16,7 @@ use crate::limits::{Identity, Limit};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Owes {
     Nothing,
-    /// Spam can name anyone's e-mail address or phone number, and must not use up their limits.
+    /// Spam and unconfirmed posts can name anyone's e-mail address or phone number, and must not use up their limits.
     Address,
     All,
 }
@@ -26,6 +27,7 @@ impl Owes {
         let is_silent = form.rules.on_spam == OnSpam::Silent;
         match verdict.decision {
             Decision::Allow | Decision::Suspect => Self::All,
+            Decision::Unconfirmed => Self::Address,
             Decision::Spam if verdict.errors.is_empty() || !is_silent => Self::Address,
             _ => Self::Nothing,
         }
@@ -47,6 +49,7 @@ impl Gate {
         &'a self,
         arrival: &Arrival<'a>,
         admitted: &Admitted<'a>,
+        proof: &mut Proof,
         findings: &mut Findings,
     ) -> Result<(Verdict, Standing<'a>), Refusal<'a>> {
         let form = arrival.form;
@@ -55,7 +58,7 @@ impl Gate {
         }
         let mut limits: Vec<&Limit> =
             form.limits.iter().filter(|_| !admitted.skips_limits).collect();
-        // A further round has at least one limit less to claim, so this ends.
+        // A further round has a limit or a token less to claim, so this ends.
         loop {
             let verdict = form.rules.decide(findings, arrival.voice);
             let owes = Owes::by(&verdict, form);
@@ -64,8 +67,16 @@ impl Gate {
             for &limit in &limits {
                 owes.mode_for(limit).into_iter().for_each(|mode| claims.add(limit, mode));
             }
-            if owes != Owes::Nothing && !admitted.skips_limits {
+            // A widget that is asked for a token sends again at once, which is no second post.
+            if owes != Owes::Nothing
+                && Reply::to(&verdict, form) != Reply::Confirm
+                && !admitted.skips_limits
+            {
                 claims.add(&form.last_post, Mode::Take);
+                claims.add(&form.load, Mode::Take);
+            }
+            if let Some(token) = proof.good_token().filter(|_| owes != Owes::Nothing) {
+                claims.spend(self.spending(form, token));
             }
             let standing = claims.count().await;
             if standing.granted() {
@@ -73,6 +84,11 @@ impl Gate {
             }
             if let Some(refusal) = standing.refusal() {
                 return Err(refusal);
+            }
+            if standing.lost_token() {
+                proof.mark_replayed();
+                proof.note(arrival, findings);
+                continue;
             }
             for (over, _) in standing.gone_over() {
                 findings.add(Signal::LimitExceeded, &over.describe());

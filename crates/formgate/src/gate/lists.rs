@@ -19,6 +19,10 @@ impl Gate {
         lists.filter(|list| !list.is_empty()).find_map(|list| list.covering(ip, clock::now()))
     }
 
+    pub(super) fn is_allowed(&self, ip: IpAddr) -> bool {
+        self.listing(ListName::Allow, ip).is_some()
+    }
+
     /// The block list's entry for anything that the sender typed.
     pub(super) fn blocked_claim(&self, arrival: &Arrival<'_>, sender: &Sender) -> Option<Subject> {
         let stored = self.services.lists.read();

@@ -2,13 +2,17 @@
 
 mod admit;
 mod claims;
+mod confirm;
 mod count;
+mod history;
 mod lists;
 mod outcome;
+mod proof;
 mod record;
 mod refusals;
 mod repeats;
 mod services;
+mod tokens;
 mod upkeep;
 
 use std::net::IpAddr;
@@ -20,6 +24,7 @@ use formgate_core::internal::Voice;
 pub(crate) use self::outcome::{Failure, Outcome, Rate, Reply};
 pub(crate) use self::record::KEPT_HEADERS;
 pub(crate) use self::services::Services;
+pub(crate) use self::tokens::{Issued, Redeemed};
 pub(crate) use self::upkeep::LIST_POLL;
 use crate::config::{Config, Form};
 use crate::input::Unreadable;
@@ -60,22 +65,30 @@ impl Gate {
         };
         submission.since_last_post = admitted.since_last_post;
         record::blank_secrets(arrival.form, &mut submission);
+        let mut proof = self.take_proof(arrival.form, &mut submission);
 
-        let turn = self.take_turn(arrival, &submission).await;
-        if let Some(first) = self.first_answer(arrival, turn.as_ref(), &admitted).await? {
+        let turn = self.take_turn(arrival, &submission, &proof).await;
+        if let Some(first) =
+            self.first_answer(arrival, &admitted, turn.as_ref(), &mut proof).await?
+        {
             return Ok(first);
         }
 
         let mut findings = arrival.form.rules.inspect(&submission);
+        proof.note(arrival, &mut findings);
+        self.recall(arrival, &mut findings).await;
 
-        let (verdict, taken) = match self.count(arrival, &admitted, &mut findings).await {
-            Ok(counted) => counted,
+        let mut outcome = match self.count(arrival, &admitted, &mut proof, &mut findings).await {
+            Ok((verdict, taken)) => {
+                let marks = turn.as_ref().map(|turn| turn.marks_with(&proof));
+                self.record(arrival, submission, findings, verdict, taken, marks).await?
+            }
             Err(refusal) => {
                 let typed = record::kept_fields(arrival.form, submission.fields);
-                return Ok(self.refuse(arrival, refusal).await.with_fields(typed));
+                self.refuse(arrival, refusal).await.with_fields(typed)
             }
         };
-
-        self.record(arrival, submission, findings, verdict, taken, turn.as_ref()).await
+        outcome.fields.extend(proof.field);
+        Ok(outcome)
     }
 }

@@ -20,6 +20,10 @@ pub(crate) enum Reply {
     Success,
     /// Asks for a correction.
     Invalid,
+    /// Asks the visitor to confirm, or their script to send a token.
+    Confirm,
+    /// The confirmation came before the minimum time.
+    ConfirmLater,
     Forbidden,
     Limited,
 }
@@ -36,6 +40,8 @@ pub(crate) enum Failure {
     Unreadable(Unreadable),
     /// The `Idempotency-Key` belongs to a post with other fields.
     KeyReused,
+    /// A confirmation that is forged or too old.
+    BadTicket,
     /// The store failed, so nothing is acknowledged. It holds what the visitor typed.
     Unavailable(Vec<Field>),
 }
@@ -47,6 +53,9 @@ impl Reply {
             (Decision::Limited, _) => Self::Limited,
             (Decision::Spam, OnSpam::Invalid) => Self::Invalid,
             _ if !verdict.errors.is_empty() => Self::Invalid,
+            _ if verdict.signals.iter().any(|s| s.action == Some(Decision::Unconfirmed)) => {
+                Self::Confirm
+            }
             _ => Self::Success,
         }
     }

@@ -6,14 +6,13 @@ use formgate_core::{Decision, Submission, Verdict};
 use super::claims::Standing;
 use super::count::Owes;
 use super::refusals::{TallyKey, Traced, WHOLE_INVALID_POSTS};
-use super::repeats::Turn;
 use super::{Arrival, Failure, Gate, Outcome, Reply};
 use crate::address::sender_network;
 use crate::clock;
 use crate::config::Form;
 use crate::input::is_control_field;
-use crate::lists::{ListName, Subject};
-use crate::store::{Context, Door, Fields, Record};
+use crate::lists::Subject;
+use crate::store::{Context, Door, Fields, Record, RepeatMarks};
 
 /// Checks and records need no others, and these hold no credentials.
 pub(crate) const KEPT_HEADERS: [&str; 5] =
@@ -46,10 +45,11 @@ impl Gate {
         findings: Findings,
         mut verdict: Verdict,
         taken: Standing<'_>,
-        turn: Option<&Turn<'_>>,
+        marks: Option<RepeatMarks>,
     ) -> Result<Outcome, Failure> {
         let (form, store) = (arrival.form, &self.services.store);
-        let rate = taken.rate(&form.limits, Reply::to(&verdict, form) == Reply::Success);
+        let reply = Reply::to(&verdict, form);
+        let rate = taken.rate(&form.limits, reply == Reply::Success);
         // Anyone can use up another person's e-mail limit; that must not get the victim blocked.
         let is_own_fault = !findings.has(Signal::LimitExceeded);
         let was_counted = Owes::by(&verdict, form) != Owes::Nothing;
@@ -69,7 +69,9 @@ impl Gate {
 
         let is_delivered = verdict.decision.is_accepted() && arrival.door == Door::Form;
         let targets = if is_delivered { form.deliver.as_slice() } else { &[] };
-        let repeat = turn.filter(|_| was_counted).map(|turn| (&turn.repeat, &verdict));
+        // A post that is sent again with a correction or with a token is no repeat.
+        let is_settled = was_counted && reply != Reply::Confirm;
+        let repeat = marks.as_ref().filter(|_| is_settled).map(|marks| (marks, &verdict));
         if let Err(error) = store.add_record(&record, repeat, targets).await {
             taken.give_back().await;
             return Err(Failure::unavailable(&error, record.fields.0));
@@ -86,7 +88,7 @@ impl Gate {
 
     async fn block_spam_sender(&self, arrival: &Arrival<'_>, record: &Record) {
         if let (Some(span), Some(ip)) = (arrival.form.block_spam_for, arrival.ip)
-            && self.listing(ListName::Allow, ip).is_none()
+            && !self.is_allowed(ip)
         {
             let reason = format!("sent spam ({})", record.id);
             self.block(Subject::Network(sender_network(ip)), span, reason).await;

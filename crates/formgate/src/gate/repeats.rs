@@ -10,9 +10,11 @@ use ring::digest;
 use tokio::sync::OwnedMutexGuard;
 
 use super::admit::Admitted;
+use super::proof::Proof;
 use super::{Arrival, Failure, Gate, Outcome};
+use crate::input::is_control_field;
 use crate::secret::{hex, sha256};
-use crate::store::RepeatKey;
+use crate::store::RepeatMarks;
 
 /// Posts under one key pass one after the other, so that a double click finds the first one stored.
 #[derive(Default)]
@@ -20,17 +22,42 @@ pub(super) struct Turns(Mutex<HashMap<String, Arc<tokio::sync::Mutex<()>>>>);
 
 /// Holds up later posts under the same key until it is dropped.
 pub(super) struct Turn<'a> {
-    pub(super) repeat: RepeatKey,
+    key: String,
     turns: &'a Turns,
     guard: Option<OwnedMutexGuard<()>>,
+}
+
+impl Turns {
+    pub(super) async fn wait_for(&self, key: String) -> Turn<'_> {
+        let mut turn = Turn { key: key.clone(), turns: self, guard: None };
+        let lock = Arc::clone(self.0.lock().entry(key).or_default());
+        turn.guard = Some(lock.lock_owned().await);
+        turn
+    }
 }
 
 impl Drop for Turn<'_> {
     fn drop(&mut self) {
         self.guard = None;
         let mut waiting = self.turns.0.lock();
-        if waiting.get(&self.repeat.key).is_some_and(|lock| Arc::strong_count(lock) == 1) {
-            waiting.remove(&self.repeat.key);
+        if waiting.get(&self.key).is_some_and(|lock| Arc::strong_count(lock) == 1) {
+            waiting.remove(&self.key);
+        }
+    }
+}
+
+/// A post that a later one could repeat.
+pub(super) struct Repeatable<'a> {
+    marks: RepeatMarks,
+    _turn: Turn<'a>,
+}
+
+impl Repeatable<'_> {
+    /// What to store with the record. A token that was no good is not this post's to spend.
+    pub(super) fn marks_with(&self, proof: &Proof) -> RepeatMarks {
+        RepeatMarks {
+            token: proof.good_token().map(|token| token.nonce.clone()),
+            ..self.marks.clone()
         }
     }
 }
@@ -40,39 +67,50 @@ impl Gate {
         &self,
         arrival: &Arrival<'_>,
         submission: &Submission,
-    ) -> Option<Turn<'_>> {
-        let given = arrival.idempotency_key?;
+        proof: &Proof,
+    ) -> Option<Repeatable<'_>> {
         // The door is part of the key: a check delivers nothing, so it cannot stand in for a post.
-        let key = format!("{} {:?} {given}", arrival.form.name, arrival.door);
-        let key = hex(&sha256(key.as_bytes())[..16]);
-        let turns = &self.services.turns;
-        let repeat = RepeatKey { key: key.clone(), body_digest: digest_of(submission) };
-        let mut turn = Turn { repeat, turns, guard: None };
-        let lock = Arc::clone(turns.0.lock().entry(key).or_default());
-        turn.guard = Some(lock.lock_owned().await);
-        Some(turn)
+        let key = arrival
+            .idempotency_key
+            .map(|given| format!("{} {:?} {given}", arrival.form.name, arrival.door));
+        let key = key.map(|key| hex(&sha256(key.as_bytes())[..16]));
+        let token = proof.token.as_ref().map(|token| token.nonce.clone());
+        let turn = self.services.turns.wait_for(key.clone().or_else(|| token.clone())?).await;
+        Some(Repeatable {
+            marks: RepeatMarks { key, token, body_digest: digest_of(arrival, submission) },
+            _turn: turn,
+        })
     }
 
+    /// The answer that this post got before. If its token went with another post, `proof` is told.
     pub(super) async fn first_answer(
         &self,
         arrival: &Arrival<'_>,
-        turn: Option<&Turn<'_>>,
         admitted: &Admitted<'_>,
+        repeatable: Option<&Repeatable<'_>>,
+        proof: &mut Proof,
     ) -> Result<Option<Outcome>, Failure> {
-        let Some(Turn { repeat, .. }) = turn else { return Ok(None) };
-        match self.services.store.first_under(&repeat.key).await {
-            Ok(None) => Ok(None),
-            Ok(Some(first)) if first.body_digest != repeat.body_digest => Err(Failure::KeyReused),
-            Ok(Some(first)) => Ok(Some(Outcome::new(first.answer, arrival.form, admitted.rate))),
-            Err(error) => Err(Failure::unavailable(&error, Vec::new())),
+        let Some(Repeatable { marks, .. }) = repeatable else { return Ok(None) };
+        let earlier =
+            self.services.store.first_posts(marks.key.as_deref(), marks.token.as_deref()).await;
+        for (first, answer) in earlier.map_err(|error| Failure::unavailable(&error, Vec::new()))? {
+            if first.body_digest == marks.body_digest {
+                return Ok(Some(Outcome::new(answer, arrival.form, admitted.rate)));
+            } else if first.key.is_some() && first.key == marks.key {
+                return Err(Failure::KeyReused);
+            }
+            proof.mark_replayed();
         }
+        Ok(None)
     }
 }
 
 /// Over the fields rather than the bytes: a multipart body has a new boundary each time.
-fn digest_of(submission: &Submission) -> String {
+fn digest_of(arrival: &Arrival<'_>, submission: &Submission) -> String {
     let mut context = digest::Context::new(&digest::SHA256);
-    for text in submission.fields.iter().flat_map(|field| [&field.name, &field.value]) {
+    context.update(&[arrival.door as u8]);
+    let typed = submission.fields.iter().filter(|field| !is_control_field(&field.name));
+    for text in typed.flat_map(|field| [&field.name, &field.value]) {
         context.update(text.as_bytes());
         context.update(&[0xff]);
     }

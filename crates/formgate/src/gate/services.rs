@@ -11,10 +11,12 @@ use crate::counters::Counters;
 use crate::lists::Lists;
 use crate::secret::Secret;
 use crate::store::{NewDeliveries, Store};
+use crate::token::Signer;
 
 pub(crate) struct Services {
     pub(crate) store: Store,
     pub(crate) secret: Secret,
+    pub(super) signer: Signer,
     pub(crate) counters: Counters,
     pub(crate) new_deliveries: NewDeliveries,
     /// The stored list entries, kept current by the upkeep.
@@ -35,6 +37,7 @@ impl Services {
         }
         Ok(Arc::new(Self {
             store,
+            signer: Signer::new(&secret, &server.previous_secrets),
             secret,
             counters,
             new_deliveries: NewDeliveries::default(),

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, RETRY_AFTER};
+use axum::http::header::{CONTENT_TYPE, RETRY_AFTER};
 use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use axum::response::Response;
 use formgate_core::FieldError;
-use formgate_core::internal::{Field, Voice};
+use formgate_core::internal::{Field, Signal, Voice};
 use serde::Serialize;
 
 use super::api::Problem;
@@ -29,6 +29,11 @@ pub(super) struct Answer {
     pub(super) hints: BTreeMap<String, String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     retry_after: Option<u64>,
+    /// Where the browser should go now.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    next: Option<String>,
+    #[serde(skip)]
+    pub(super) to_confirm: Option<ToConfirm>,
     #[serde(skip)]
     pub(super) status: StatusCode,
     #[serde(skip)]
@@ -37,28 +42,49 @@ pub(super) struct Answer {
     pub(super) fields: Vec<Field>,
 }
 
+/// A post that waits for its sender's confirmation.
+pub(super) struct ToConfirm {
+    pub(super) record_id: String,
+    pub(super) came_too_soon: bool,
+}
+
 impl Answer {
-    pub(super) fn new(passed: Result<Outcome, Failure>, voice: Voice<'_>) -> Self {
-        passed.map_or_else(|failure| Self::of_failure(failure, voice), Self::of_outcome)
+    pub(super) fn new(passed: Result<Outcome, Failure>, form: &Form, voice: Voice<'_>) -> Self {
+        passed.map_or_else(
+            |failure| Self::of_failure(failure, voice),
+            |outcome| Self::of_outcome(outcome, form),
+        )
     }
 
-    fn of_outcome(Outcome { verdict, reply, rate, fields }: Outcome) -> Self {
-        let ok = reply == Reply::Success;
+    fn of_outcome(Outcome { verdict, reply, rate, fields }: Outcome, form: &Form) -> Self {
+        let about_all =
+            |signal: Signal| vec![FieldError::new(None, signal.code(), verdict.message.clone())];
+        let (status, errors) = match reply {
+            Reply::Success => (StatusCode::OK, Vec::new()),
+            Reply::Invalid => (StatusCode::BAD_REQUEST, verdict.errors),
+            Reply::Confirm => (StatusCode::BAD_REQUEST, about_all(Signal::TokenMissing)),
+            Reply::ConfirmLater => (StatusCode::BAD_REQUEST, about_all(Signal::TokenTooFast)),
+            Reply::Forbidden => (StatusCode::FORBIDDEN, Vec::new()),
+            Reply::Limited => (StatusCode::TOO_MANY_REQUESTS, Vec::new()),
+        };
+        let (ok, came_too_soon) = (reply == Reply::Success, reply == Reply::ConfirmLater);
+        let held = verdict.id.clone().filter(|_| reply == Reply::Confirm || came_too_soon);
         Self {
             ok,
             id: verdict.id.filter(|_| ok),
             message: verdict.message,
-            errors: if reply == Reply::Invalid { verdict.errors } else { Vec::new() },
+            errors,
             hints: verdict.hints,
             retry_after: verdict.retry_after,
-            status: match reply {
-                Reply::Success => StatusCode::OK,
-                Reply::Invalid => StatusCode::BAD_REQUEST,
-                Reply::Forbidden => StatusCode::FORBIDDEN,
-                Reply::Limited => StatusCode::TOO_MANY_REQUESTS,
-            },
+            next: form
+                .redirect
+                .as_ref()
+                .filter(|_| ok)
+                .map(|url| String::from_utf8_lossy(url.as_bytes()).into()),
+            status,
             rate,
             fields,
+            to_confirm: held.map(|record_id| ToConfirm { record_id, came_too_soon }),
         }
     }
 
@@ -70,6 +96,7 @@ impl Answer {
                 let retry_after = Some(RETRY_WHEN_UNAVAILABLE);
                 return Self { status, message, retry_after, fields, ..Self::default() };
             }
+            Failure::BadTicket => (Signal::TokenInvalid.code(), "confirm_expired", None),
             Failure::KeyReused => ("request.key_reused", "request.unreadable", None),
             Failure::Unreadable(cause) => match cause {
                 Unreadable::Upload { ref field } => {
@@ -93,7 +120,6 @@ impl Answer {
     }
 
     pub(super) fn add_headers(&self, headers: &mut HeaderMap, form: &Form) {
-        headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
         headers.extend(self.retry_after.map(|seconds| (RETRY_AFTER, seconds.into())));
         add_rate_headers(headers, &form.name, self.rate);
     }

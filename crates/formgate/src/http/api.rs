@@ -42,6 +42,9 @@ impl From<&Failure> for Problem {
                 StatusCode::UNPROCESSABLE_ENTITY,
                 "this Idempotency-Key was already used with other fields",
             ),
+            Failure::BadTicket => {
+                Self::new(StatusCode::BAD_REQUEST, "the confirmation is not valid")
+            }
             Failure::Unavailable(_) => Self::new(
                 StatusCode::SERVICE_UNAVAILABLE,
                 "the submission could not be stored; try again",

@@ -9,6 +9,8 @@ mod demo;
 mod form;
 mod pages;
 mod request;
+mod siteverify;
+mod token;
 mod visitor_address;
 
 use std::net::IpAddr;
@@ -36,6 +38,7 @@ impl Doors {
     pub(crate) fn new(gate: Arc<Gate>) -> Self {
         let mut router = Router::new()
             .route("/healthz", get(async || "ok\n"))
+            .route("/siteverify", post(siteverify::siteverify))
             .route("/v1/check", post(check::check))
             .method_not_allowed_fallback(async || {
                 Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")

@@ -27,6 +27,15 @@ struct AnswerPage<'a> {
     back_link: Option<&'a str>,
 }
 
+#[derive(Template)]
+#[template(path = "confirm.html")]
+struct ConfirmPage<'a> {
+    voice: Voice<'a>,
+    note: Option<&'a str>,
+    inputs: Vec<Input<'a>>,
+    ticket: &'a str,
+}
+
 struct Input<'a> {
     name: &'a str,
     value: &'a str,
@@ -73,11 +82,20 @@ pub(super) fn answer(
     html(answer.status, &page)
 }
 
+pub(super) fn confirm(answer: &Answer, form: &Form, voice: Voice<'_>, ticket: &str) -> Response {
+    let mut inputs = inputs(answer, form, voice);
+    inputs.retain(|input| input.control != "hidden" && !input.value.is_empty());
+    let came_too_soon = answer.to_confirm.as_ref().is_some_and(|held| held.came_too_soon);
+    let note = came_too_soon.then_some(answer.message.as_str());
+    let status = if came_too_soon { answer.status } else { StatusCode::OK };
+    html(status, &ConfirmPage { voice, note, inputs, ticket })
+}
+
 /// The `Referer` of a corrected post is the form's own address, which only takes posts.
 fn is_page_of_site(url: &str, form: &Form) -> bool {
     let is_web = url.starts_with("https://") || url.starts_with("http://");
     let mut own_paths = form.path.iter().cloned().chain([format!("/f/{}", form.name)]);
-    let is_form = own_paths.any(|path| url.ends_with(&path));
+    let is_form = own_paths.any(|path| url.trim_end_matches("?confirm").ends_with(&path));
     is_web && !is_form && site_of(None, Some(url)).is_some_and(|site| form.allows_origin(site))
 }
 

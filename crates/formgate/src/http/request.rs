@@ -1,8 +1,8 @@
 //! Reading what doors need from a request.
 
 use axum::body::{Body, HttpBody as _};
-use axum::http::HeaderMap;
 use axum::http::header::{AsHeaderName, HOST, ORIGIN, REFERER};
+use axum::http::{HeaderMap, Uri};
 use bytes::Bytes;
 use formgate_core::internal::Headers;
 use http_body_util::{BodyExt as _, LengthLimitError, Limited};
@@ -13,6 +13,11 @@ use crate::input::Unreadable;
 
 pub(super) fn header(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
     headers.get(name)?.to_str().ok().map(str::trim).filter(|value| !value.is_empty())
+}
+
+pub(super) fn query_value(uri: &Uri, name: &str) -> Option<String> {
+    let mut pairs = url::form_urlencoded::parse(uri.query()?.as_bytes());
+    pairs.find(|(key, _)| key == name).map(|(_, value)| value.into_owned())
 }
 
 pub(super) fn judged_headers(headers: &HeaderMap) -> Headers {

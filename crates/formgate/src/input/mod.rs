@@ -13,7 +13,7 @@ mod tests;
 mod text;
 mod unreadable;
 
-use formgate_core::internal::Field;
+use formgate_core::internal::{Field, WIDGET_PREFIX};
 
 pub(crate) use address::parse_address;
 pub(crate) use body::{decode, is_json};
@@ -65,5 +65,5 @@ pub(crate) struct Decoded {
 
 /// Whether a field steers the post and is no part of the visitor's message.
 pub(crate) fn is_control_field(name: &str) -> bool {
-    name == CHARSET_FIELD
+    name == CHARSET_FIELD || name == crate::token::FIELD || name.starts_with(WIDGET_PREFIX)
 }

@@ -2,7 +2,7 @@
 
 use super::sql::{Row, Statement, sql};
 use super::{Record, Store};
-use crate::clock::Millis;
+use crate::clock::{self, Millis};
 
 /// One record on its way to one target.
 #[derive(Debug)]
@@ -25,11 +25,29 @@ pub(super) fn insert(record: &Record, target: &str) -> Statement {
     sql!(
         "INSERT INTO deliveries (id, record_id, target, state, created, due) \
          VALUES (?1, ?2, ?3, 'pending', ?4, ?4)",
-        format!("{}-{target}", record.id),
+        delivery_id(record, target),
         record.id.as_str(),
         target,
         record.time,
     )
+}
+
+/// For a record that is stored already: only if it has this decision, and never a second time.
+pub(super) fn insert_once(record: &Record, target: &str) -> Statement {
+    sql!(
+        "INSERT INTO deliveries (id, record_id, target, state, created, due) \
+         SELECT ?1, id, ?3, 'pending', ?4, ?4 FROM records WHERE id = ?2 AND decision = ?5 \
+         ON CONFLICT DO NOTHING",
+        delivery_id(record, target),
+        record.id.as_str(),
+        target,
+        clock::now(),
+        record.decision.as_str(),
+    )
+}
+
+fn delivery_id(record: &Record, target: &str) -> String {
+    format!("{}-{target}", record.id)
 }
 
 impl Store {

@@ -20,7 +20,7 @@ pub(crate) use self::deliveries::{Attempted, Delivery, NewDeliveries};
 pub(crate) use self::journal::JournalPage;
 pub(crate) use self::list_entries::ListEntry;
 pub(crate) use self::record::{Context, Door, Fields, Record};
-pub(crate) use self::records::RepeatKey;
+pub(crate) use self::records::RepeatMarks;
 use self::sql::{Row, Statement};
 use self::sqlite::Sqlite;
 

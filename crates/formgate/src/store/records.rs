@@ -1,6 +1,6 @@
 //! The table `records`.
 
-use formgate_core::Verdict;
+use formgate_core::{Decision, Verdict};
 
 use super::sql::{Row, Statement, json, sql};
 use super::{Record, Store, deliveries};
@@ -9,17 +9,12 @@ use crate::clock::Millis;
 const COLUMNS: &str = "id, time, form, decision, score, signals, fields, context, ip, email, phone, \
     fingerprint, count, last_time";
 
-/// What makes a later post a repeat of this one.
+/// What makes a later post a repeat of this one: its key or its token, and the same fields.
 #[derive(Clone, Debug)]
-pub(crate) struct RepeatKey {
-    pub(crate) key: String,
+pub(crate) struct RepeatMarks {
+    pub(crate) key: Option<String>,
+    pub(crate) token: Option<String>,
     pub(crate) body_digest: String,
-}
-
-/// The first post under a repeat key.
-pub(crate) struct Repeatable {
-    pub(crate) body_digest: String,
-    pub(crate) answer: Verdict,
 }
 
 impl Store {
@@ -27,7 +22,7 @@ impl Store {
     pub(crate) async fn add_record(
         &self,
         record: &Record,
-        repeat: Option<(&RepeatKey, &Verdict)>,
+        repeat: Option<(&RepeatMarks, &Verdict)>,
         targets: &[String],
     ) -> anyhow::Result<()> {
         let mut statements = vec![insert(record, repeat)];
@@ -56,11 +51,38 @@ impl Store {
         self.commit(counts.into_iter().map(update).collect()).await
     }
 
-    pub(crate) async fn first_under(&self, key: &str) -> anyhow::Result<Option<Repeatable>> {
-        let query = sql!("SELECT body_digest, answer FROM records WHERE repeat_key = ?1", key);
-        let convert =
-            |row: &mut Row| Ok(Repeatable { body_digest: row.text()?, answer: row.json()? });
-        Ok(self.read(query, convert).await?.pop())
+    /// The posts that came with this key or this token, each with its answer.
+    pub(crate) async fn first_posts(
+        &self,
+        key: Option<&str>,
+        token: Option<&str>,
+    ) -> anyhow::Result<Vec<(RepeatMarks, Verdict)>> {
+        let query = "SELECT repeat_key, token, body_digest, answer FROM records WHERE repeat_key = ?1 OR token = ?2";
+        let convert = |row: &mut Row| {
+            let (key, token) = (row.optional_text()?, row.optional_text()?);
+            Ok((RepeatMarks { key, token, body_digest: row.text()? }, row.json()?))
+        };
+        self.read(sql!(query, key, token), convert).await
+    }
+
+    /// Stores a record's new verdict with its deliveries, unless its decision is no longer `was`.
+    pub(crate) async fn revise(
+        &self,
+        record: &Record,
+        was: Decision,
+        targets: &[String],
+    ) -> anyhow::Result<bool> {
+        let mut statements = vec![sql!(
+            "UPDATE records SET decision = ?3, score = ?4, signals = ?5 \
+             WHERE id = ?1 AND decision = ?2 RETURNING id",
+            record.id.as_str(),
+            was.as_str(),
+            record.decision.as_str(),
+            u64::from(record.score),
+            json(&record.signals),
+        )];
+        statements.extend(targets.iter().map(|target| deliveries::insert_once(record, target)));
+        Ok(!self.write(statements).await?.is_empty())
     }
 
     pub(crate) async fn record(&self, id: &str) -> anyhow::Result<Option<Record>> {
@@ -90,11 +112,11 @@ impl Store {
     }
 }
 
-fn insert(record: &Record, repeat: Option<(&RepeatKey, &Verdict)>) -> Statement {
+fn insert(record: &Record, repeat: Option<(&RepeatMarks, &Verdict)>) -> Statement {
     sql!(
         "INSERT INTO records (id, time, form, decision, score, signals, fields, context, ip, email, \
-         phone, fingerprint, count, last_time, repeat_key, body_digest, answer) \
-         VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16, ?17)",
+         phone, fingerprint, count, last_time, repeat_key, token, body_digest, answer) \
+         VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16, ?17, ?18)",
         record.id.as_str(),
         record.time,
         record.form.as_str(),
@@ -109,7 +131,8 @@ fn insert(record: &Record, repeat: Option<(&RepeatKey, &Verdict)>) -> Statement 
         record.fingerprint.as_deref(),
         record.count,
         record.last_time,
-        repeat.map(|(repeat, _)| repeat.key.as_str()),
+        repeat.and_then(|(repeat, _)| repeat.key.as_deref()),
+        repeat.and_then(|(repeat, _)| repeat.token.as_deref()),
         repeat.map(|(repeat, _)| repeat.body_digest.as_str()),
         repeat.map(|(_, answer)| json(answer)),
     )

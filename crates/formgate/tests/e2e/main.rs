@@ -9,4 +9,5 @@ mod limits;
 mod lists;
 mod setup;
 mod support;
+mod tokens;
 mod unreadable;

@@ -14,6 +14,14 @@ use crate::field::FieldKind;
 use crate::findings::Findings;
 use crate::signal::Signal;
 
+/// The major provider that a typed domain just misses.
+pub fn meant_domain(typed: &str) -> Option<&'static str> {
+    match providers::standing(&domain_key(typed)?) {
+        Standing::TypoOf(meant) => Some(meant),
+        Standing::Ordinary | Standing::Disposable => None,
+    }
+}
+
 pub(super) fn check(form: &Parsed<'_>, found: &mut Findings) {
     let mut refused = HashSet::new();
     for field in form.of_kind(FieldKind::Email) {

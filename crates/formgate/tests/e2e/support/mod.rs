@@ -4,6 +4,7 @@ mod client;
 mod mock;
 mod server;
 mod smtp;
+pub(crate) mod token;
 
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};

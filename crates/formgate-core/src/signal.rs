@@ -64,7 +64,7 @@ signals! {
     ClientWebdriver     "client.webdriver"      15 Points "The browser says that a program controls it."
     ClientScreen        "client.screen"         10 Points "The page reports an implausible screen size."
     ClientTimezone      "client.timezone"        5 Points "The page reports a server's time zone, or none that exists."
-    ClientShared        "client.shared"          5 Points "The same fingerprint came from many addresses within an hour."
+    FingerprintShared   "fingerprint.shared"     5 Points "The same fingerprint came from many addresses within an hour."
     TokenMissing        "token.missing"          0 Confirm "The form requires a token, and there is no good one."
     TokenInvalid        "token.invalid"         25 Points "The token is forged, unsolved, oversized or for another form."
     TokenExpired        "token.expired"          5 Points "The token has expired."

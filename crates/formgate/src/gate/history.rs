@@ -15,7 +15,7 @@ impl Gate {
         if let (Some(fingerprint), Some(ip)) = (&findings.sender.fingerprint, arrival.ip) {
             let name = ["fingerprint", &arrival.form.name, fingerprint].join(" ");
             if self.is_beyond(&name, &sender_network(ip).to_string(), USUAL_ADDRESSES).await {
-                findings.add(Signal::ClientShared, "");
+                findings.add(Signal::FingerprintShared, "");
             }
         }
     }

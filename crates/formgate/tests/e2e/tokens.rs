@@ -274,7 +274,7 @@ async fn what_the_browser_reports_weighs_little() {
             .await;
     }
     let records = server.records();
-    assert_eq!((codes(&records[20]), codes(&records[21])), (vec![], vec!["client.shared"]));
+    assert_eq!((codes(&records[20]), codes(&records[21])), (vec![], vec!["fingerprint.shared"]));
     assert_eq!(server.decisions(), ["allow"; 22]);
 }
 

@@ -95,6 +95,11 @@ signals! {
     LinksMarkup         "links.markup"          40 Points "The text holds a link in HTML or forum markup."
     TextShouting        "text.shouting"         15 Points "The text is mostly in capitals."
     TextRandom          "text.random"           35 Points "A text is a random mix of upper and lower case."
+    CaptchaMissing      "captcha.missing"       45 Error  "The form's captcha has no response."
+    CaptchaFailed       "captcha.failed"        45 Error  "The captcha's response is wrong, used, or from another site or action."
+    CaptchaUnchecked    "captcha.unchecked"      0 Error  "The captcha's service is unavailable, and the form fails closed."
+    CaptchaLowScore     "captcha.low_score"     45 Points "The captcha's service doubts that the sender is a person."
+    LookupUnavailable   "lookup.unavailable"     0 Points "An outside service gave no usable answer."
     LimitExceeded       "limit.exceeded"         0 Spam   "The post went over a limit that sends to quarantine."
 }
 

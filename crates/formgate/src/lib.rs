@@ -10,6 +10,7 @@ mod http;
 mod input;
 mod limits;
 mod lists;
+mod lookups;
 mod outbox;
 mod secret;
 mod spreadsheet;

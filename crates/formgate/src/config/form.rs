@@ -3,6 +3,7 @@
 use axum::http::HeaderValue;
 use formgate_core::internal::{Quota, Rules};
 
+use super::captcha::Captcha;
 use super::problems::suggestion;
 use super::reader::Section;
 use super::token::TokenRules;
@@ -19,6 +20,7 @@ pub(crate) struct Form {
     pub(crate) path: Option<String>,
     /// The sites that may post to it; any, if empty.
     pub(crate) origins: Vec<String>,
+    pub(crate) captcha: Option<Captcha>,
     pub(crate) redirect: Option<HeaderValue>,
     pub(crate) limits: Vec<Limit>,
     /// These two refuse nobody. They remember the posts that got through: by address, and all.
@@ -32,6 +34,8 @@ pub(crate) struct Form {
 impl Form {
     pub(super) fn read(name: &str, section: &Section<'_>, targets: &[String]) -> Self {
         let owner = format!("form {name}");
+        let origins = section.list("origins", parse_origin);
+        let captcha = Captcha::read(section, &origins);
         let mut deliver = section.list("deliver", |target| known_target(target, targets));
         deliver.sort();
         deliver.dedup();
@@ -47,9 +51,10 @@ impl Form {
                 vec![KeyPart::Form],
                 Quota::new(u32::MAX, MINUTE),
             ),
-            token: TokenRules::read(section),
+            token: TokenRules::read(section, captcha.is_some()),
             path: section.parse("path", parse_path),
-            origins: section.list("origins", parse_origin),
+            origins,
+            captcha,
             redirect: section.parse("redirect", parse_redirect),
             limits: match section.item("limits") {
                 Some(list) => limits::read(&owner, &list),

@@ -1,8 +1,10 @@
 //! From a TOML file to validated settings.
 
+mod captcha;
 mod form;
 mod limits;
 mod lists;
+mod lookups;
 mod problems;
 mod reader;
 mod rules;
@@ -19,7 +21,9 @@ use std::sync::Arc;
 use anyhow::Context as _;
 use toml::de::DeValue;
 
+pub(crate) use self::captcha::{Captcha, CaptchaKind, Fail};
 pub(crate) use self::form::Form;
+pub(crate) use self::lookups::LookupSettings;
 use self::problems::Problems;
 pub(crate) use self::problems::suggestion;
 use self::reader::Section;
@@ -36,6 +40,7 @@ pub(crate) struct Config {
     pub(crate) forms: BTreeMap<String, Arc<Form>>,
     pub(crate) targets: BTreeMap<String, Target>,
     pub(crate) lists: Lists,
+    pub(crate) lookups: LookupSettings,
     pub(crate) is_demo: bool,
 }
 
@@ -91,6 +96,7 @@ impl Config {
         Self {
             server: Server::read(&root.section("server")),
             lists: lists::read(&root.section("lists")),
+            lookups: LookupSettings::read(&root.section("lookups")),
             forms,
             targets,
             is_demo: false,

@@ -31,7 +31,8 @@ enum Need {
 }
 
 impl TokenRules {
-    pub(super) fn read(form: &Section<'_>) -> Self {
+    /// A site with another provider's captcha has no widget of ours, unless it says so.
+    pub(super) fn read(form: &Section<'_>, has_captcha: bool) -> Self {
         let min_time = form.span("min_time").unwrap_or(2 * SECOND);
         let lifetime = form.parse("token_lifetime", parse_positive_span).unwrap_or(30 * MINUTE);
         if lifetime <= min_time {
@@ -39,7 +40,9 @@ impl TokenRules {
         }
         let work = form.item("work").and_then(|work| work.within(1..=1_000_000));
         Self {
-            is_required: form.get("token") != Some(Need::Optional),
+            is_required: form
+                .get("token")
+                .map_or(!has_captcha, |need: Need| need == Need::Required),
             min_time,
             quick_time: form.span("quick_time").unwrap_or(5 * SECOND),
             lifetime,

@@ -88,16 +88,26 @@ impl<'a> Standing<'a> {
     }
 
     /// Gives back what was taken beyond `owes`, after a later finding has changed the decision.
-    #[expect(dead_code, reason = "for look-ups")]
-    pub(super) async fn settle(&self, owes: Owes) {
+    pub(super) async fn settle(&mut self, owes: Owes) {
         let is_surplus = |position: &usize| match (owes, self.limits.get(*position)) {
             (Owes::Nothing, _) => true,
             (Owes::Address, Some(limit)) => !limit.is_by_address(),
             _ => false,
         };
-        let surplus: Vec<_> =
-            (0..self.claims.len()).filter(is_surplus).map(|at| self.claims[at]).collect();
+        let positions: Vec<_> = (0..self.claims.len()).filter(is_surplus).collect();
+        if positions.is_empty() {
+            return;
+        }
+        let mut surplus: Vec<_> = positions.iter().map(|&at| self.claims[at]).collect();
         self.counters.give_back(&surplus, self.counted.at).await;
+
+        // The answer reports the counts as they are now, and nothing is given back twice.
+        surplus.iter_mut().for_each(|claim| claim.mode = Mode::Look);
+        let usages = self.counters.count(&surplus).await.usages;
+        for (at, usage) in positions.into_iter().zip(usages) {
+            self.claims[at].mode = Mode::Look;
+            self.counted.usages[at] = usage;
+        }
     }
 
     /// Whether another post spent the token first.

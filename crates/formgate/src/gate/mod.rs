@@ -6,6 +6,7 @@ mod confirm;
 mod count;
 mod history;
 mod lists;
+mod look_up;
 mod outcome;
 mod proof;
 mod record;
@@ -66,6 +67,7 @@ impl Gate {
         submission.since_last_post = admitted.since_last_post;
         record::blank_secrets(arrival.form, &mut submission);
         let mut proof = self.take_proof(arrival.form, &mut submission);
+        let captcha = look_up::take_captcha(arrival, &mut submission);
 
         let turn = self.take_turn(arrival, &submission, &proof).await;
         if let Some(first) =
@@ -79,7 +81,9 @@ impl Gate {
         self.recall(arrival, &mut findings).await;
 
         let mut outcome = match self.count(arrival, &admitted, &mut proof, &mut findings).await {
-            Ok((verdict, taken)) => {
+            Ok((mut verdict, mut taken)) => {
+                let captcha = captcha.as_ref();
+                self.look_up(arrival, captcha, &mut findings, &mut verdict, &mut taken).await;
                 let marks = turn.as_ref().map(|turn| turn.marks_with(&proof));
                 self.record(arrival, submission, findings, verdict, taken, marks).await?
             }
@@ -88,7 +92,7 @@ impl Gate {
                 self.refuse(arrival, refusal).await.with_fields(typed)
             }
         };
-        outcome.fields.extend(proof.field);
+        outcome.fields.extend(proof.field.into_iter().chain(captcha));
         Ok(outcome)
     }
 }

@@ -9,6 +9,7 @@ use super::repeats::Turns;
 use crate::config::Server;
 use crate::counters::Counters;
 use crate::lists::Lists;
+use crate::lookups::Lookups;
 use crate::secret::Secret;
 use crate::store::{NewDeliveries, Store};
 use crate::token::Signer;
@@ -18,6 +19,7 @@ pub(crate) struct Services {
     pub(crate) secret: Secret,
     pub(super) signer: Signer,
     pub(crate) counters: Counters,
+    pub(crate) lookups: Lookups,
     pub(crate) new_deliveries: NewDeliveries,
     /// The stored list entries, kept current by the upkeep.
     pub(super) lists: RwLock<Lists>,
@@ -40,6 +42,7 @@ impl Services {
             signer: Signer::new(&secret, &server.previous_secrets),
             secret,
             counters,
+            lookups: Lookups::default(),
             new_deliveries: NewDeliveries::default(),
             lists: RwLock::new(lists),
             lists_revision: revision.into(),

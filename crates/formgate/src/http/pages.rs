@@ -24,6 +24,8 @@ struct AnswerPage<'a> {
     general_errors: Vec<&'a str>,
     inputs: Vec<Input<'a>>,
     can_resend: bool,
+    /// Only the site's own page has the captcha's widget.
+    needs_captcha: bool,
     back_link: Option<&'a str>,
 }
 
@@ -67,6 +69,7 @@ pub(super) fn answer(
     let is_shown = |name: &str| inputs.iter().any(|input| input.name == name);
     let general =
         answer.errors.iter().filter(|error| !error.field.as_deref().is_some_and(is_shown));
+    let needs_captcha = answer.errors.iter().any(|error| error.code.starts_with("captcha."));
     let page = AnswerPage {
         voice,
         title: voice.say(title),
@@ -75,7 +78,8 @@ pub(super) fn answer(
             .map(|error| &*error.message)
             .filter(|&text| text != answer.message)
             .collect(),
-        can_resend: answer.status != StatusCode::FORBIDDEN,
+        can_resend: answer.status != StatusCode::FORBIDDEN && !needs_captcha,
+        needs_captcha,
         inputs,
         back_link: referer.filter(|url| answer.ok && is_page_of_site(url, form)),
     };

@@ -55,7 +55,8 @@ async fn counts_survive_a_restart_and_a_kill() {
     // The count of these refusals is stored by the same flush as the counters.
     server.post(&enquiry(3)).await;
     server.post(&enquiry(4)).await;
-    eventually("a flush", || server.records().into_iter().find(|record| record["count"] == 2)).await;
+    eventually("a flush", || server.records().into_iter().find(|record| record["count"] == 2))
+        .await;
     server.kill();
     server.launch();
     assert_eq!(server.post(&enquiry(5)).await.status, 429);

@@ -1,5 +1,6 @@
 //! End-to-end tests: the real binary, talked to over loopback.
 
+mod captchas;
 mod check_command;
 mod contact_example;
 mod delivery;

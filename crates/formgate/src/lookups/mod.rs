@@ -1,0 +1,123 @@
+//! Questions to outside services. Those of one post run side by side under one deadline, and
+//! each service stands behind a circuit breaker.
+//!
+//! A service gets a file with a function that puts its question through [`Round::ask`] and
+//! returns [`Notes`], and a place in the `join!` of [`Lookups::run`].
+
+mod breaker;
+mod captcha;
+mod reply;
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use formgate_core::internal::Signal;
+use parking_lot::Mutex;
+use tokio::time::{Instant, timeout_at};
+
+use self::breaker::{Breaker, Health};
+use crate::clock::{self, span_text};
+use crate::config::{Form, LookupSettings};
+
+/// What the look-ups may know about a post.
+pub(crate) struct Question<'a> {
+    pub(crate) form: &'a Form,
+    pub(crate) ip: Option<IpAddr>,
+    /// The response to the form's captcha, if that is to be checked. Empty if it is missing.
+    pub(crate) captcha: Option<&'a str>,
+}
+
+/// Something that a look-up found.
+pub(crate) struct Note {
+    pub(crate) signal: Signal,
+    pub(crate) detail: String,
+}
+
+type Notes = Vec<Note>;
+
+impl Note {
+    fn new(signal: Signal, detail: impl Into<String>) -> Self {
+        Self { signal, detail: detail.into() }
+    }
+
+    fn unavailable(service: &str, Unavailable(cause): &Unavailable) -> Self {
+        Self::new(Signal::LookupUnavailable, format!("{service}: {cause}"))
+    }
+}
+
+/// Why a service gave no usable answer. It reaches logs and records, so it holds no secret and
+/// nothing that a visitor wrote.
+#[derive(Debug)]
+struct Unavailable(String);
+
+/// What outlives a post: how each service has been doing, by its name.
+#[derive(Default)]
+pub(crate) struct Lookups {
+    breakers: Mutex<BTreeMap<String, Breaker>>,
+}
+
+impl Lookups {
+    pub(crate) async fn run(&self, settings: &LookupSettings, question: &Question<'_>) -> Notes {
+        let deadline = Instant::now() + Duration::from_millis(settings.timeout);
+        let round = Round { lookups: self, settings, deadline };
+        let (captcha,) = tokio::join!(captcha::look_up(&round, question));
+        captcha
+    }
+
+    /// Every service that has been asked since the start.
+    #[expect(dead_code, reason = "no route shows it yet")]
+    pub(crate) fn health(&self) -> Vec<(String, Health)> {
+        let breakers = self.breakers.lock();
+        breakers.iter().map(|(name, breaker)| (name.clone(), breaker.health())).collect()
+    }
+
+    fn with_breaker<T>(&self, service: &str, act: impl FnOnce(&mut Breaker) -> T) -> T {
+        act(self.breakers.lock().entry(service.to_owned()).or_default())
+    }
+}
+
+/// The look-ups of one post.
+struct Round<'a> {
+    lookups: &'a Lookups,
+    settings: &'a LookupSettings,
+    deadline: Instant,
+}
+
+impl Round<'_> {
+    /// Awaits `call` until the deadline, unless the service's breaker is open.
+    ///
+    /// Every error counts against the service, so whatever a visitor can cause must be an `Ok`:
+    /// else they could switch the look-up off for everyone.
+    async fn ask<T>(
+        &self,
+        service: &str,
+        call: impl Future<Output = Result<T, Unavailable>>,
+    ) -> Result<T, Unavailable> {
+        if !self.lookups.with_breaker(service, |breaker| breaker.admits(clock::now())) {
+            return Err(Unavailable("paused after repeated failures".into()));
+        }
+        let answer = timeout_at(self.deadline, call).await.unwrap_or_else(|_| {
+            Err(Unavailable(format!("no answer within {}", span_text(self.settings.timeout))))
+        });
+        let now = clock::now();
+        let (before, after) = self.lookups.with_breaker(service, |breaker| {
+            let before = breaker.health();
+            match &answer {
+                Ok(_) => breaker.succeeded(),
+                Err(Unavailable(cause)) => breaker.failed(cause, now),
+            }
+            (before, breaker.health())
+        });
+        match after {
+            Health::Up if before == Health::Up => {}
+            Health::Up => tracing::info!(service, "a look-up works again"),
+            Health::Failing { cause } => tracing::warn!(service, cause, "a look-up failed"),
+            Health::Paused { cause, until } => {
+                let until = clock::rfc3339(until);
+                tracing::error!(service, cause, until, "a look-up keeps failing and is paused");
+            }
+        }
+        answer
+    }
+}

@@ -1,0 +1,44 @@
+//! HTTP for look-ups: no reply is read beyond a size that the caller names.
+
+use reqwest::{Client, RequestBuilder, StatusCode};
+use serde::de::DeserializeOwned;
+
+use super::Unavailable;
+use crate::web_client::{cause_of, web_client};
+
+pub(super) struct Reply {
+    status: StatusCode,
+    body: Vec<u8>,
+}
+
+impl Reply {
+    /// Sends a request. Any status is a reply, since services explain their errors in the body.
+    pub(super) async fn to(
+        request: impl FnOnce(&Client) -> RequestBuilder,
+        max_bytes: usize,
+    ) -> Result<Self, Unavailable> {
+        let client = web_client().map_err(|error| Unavailable(format!("{error:#}")))?;
+        let failed = |error| Unavailable(cause_of(error));
+        let mut response = request(&client).send().await.map_err(failed)?;
+        let mut body = Vec::new();
+        while let Some(chunk) = response.chunk().await.map_err(failed)? {
+            if body.len() + chunk.len() > max_bytes {
+                return Err(Unavailable(format!("the reply is over {max_bytes} bytes")));
+            }
+            body.extend_from_slice(&chunk);
+        }
+        Ok(Self { status: response.status(), body })
+    }
+
+    /// The body of a success, or of an error about the request. The parser's own message is left
+    /// out, since it quotes the body.
+    pub(super) fn json<T: DeserializeOwned>(&self) -> Result<T, Unavailable> {
+        let status = self.status;
+        let is_about_request = status.is_client_error() && status != StatusCode::TOO_MANY_REQUESTS;
+        if !status.is_success() && !is_about_request {
+            return Err(Unavailable(format!("status {}", status.as_u16())));
+        }
+        serde_json::from_slice(&self.body)
+            .map_err(|_| Unavailable(format!("an unreadable reply, status {}", status.as_u16())))
+    }
+}

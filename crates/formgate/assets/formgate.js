@@ -41,7 +41,7 @@
     ? /** @type {HTMLScriptElement} */ (document.currentScript).src
     : location.origin);
   // A field named "reset" or "append" hides the form's method of that name.
-  const { append, requestSubmit, reset, submit } = HTMLFormElement.prototype;
+  const { append, contains, requestSubmit, reset, submit } = HTMLFormElement.prototype;
   /** @type {WeakMap<EventTarget, State>} */
   const states = new WeakMap();
 
@@ -304,14 +304,13 @@
 
   /** Tells the page, which can cancel what the widget would do next.
    * @param {State} state @param {Answer} answer */
-  function announce(state, answer) {
+  function announce(state, answer, mayClear = false) {
     say(state);
     state.notes.forEach((remove) => remove());
     const options = { detail: answer, bubbles: true, cancelable: true };
     const event = new CustomEvent(`formgate:${answer.ok ? "success" : "error"}`, options);
     if (!state.form.dispatchEvent(event)) return;
-    // With a doubt about the address the text stays, to be sent again.
-    if (answer.ok && !answer.hints) reset.call(state.form);
+    if (answer.ok && mayClear) reset.call(state.form);
     show(state, answer);
     if (!answer.next) return;
     const next = new URL(answer.next, state.url);
@@ -354,7 +353,7 @@
       states.set(form, state);
     }
     for (const part of [state.trap, state.hidden, state.status]) {
-      if (!form.contains(part)) append.call(form, part);
+      if (!contains.call(form, part)) append.call(form, part);
     }
     return state;
   }
@@ -407,6 +406,7 @@
     if (actionOf(form, submitter) !== state.url) return;
     event.preventDefault();
     const data = new FormData(form);
+    const typed = contentOf(data);
     if (submitter?.name) data.append(submitter.name, submitter.value);
     state.busy = true;
     say(state, state.settings?.messages.sending, "sending");
@@ -415,7 +415,8 @@
     fill(state, {});
     if (lacksToken(answer)) return submit.call(form);
     state.submitted = answer.ok ? performance.now() : undefined;
-    announce(state, answer);
+    // Text stays if more was typed meanwhile, or if the address is in doubt.
+    announce(state, answer, !answer.hints && contentOf(new FormData(form)) === typed);
   }
 
   /** @param {Event} event */

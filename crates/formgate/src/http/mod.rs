@@ -9,6 +9,7 @@ mod demo;
 mod form;
 mod pages;
 mod request;
+mod scripts;
 mod siteverify;
 mod token;
 mod visitor_address;
@@ -39,6 +40,7 @@ impl Doors {
         let mut router = Router::new()
             .route("/healthz", get(async || "ok\n"))
             .route("/siteverify", post(siteverify::siteverify))
+            .route("/formgate.js", scripts::serve(scripts::WIDGET))
             .route("/v1/check", post(check::check))
             .method_not_allowed_fallback(async || {
                 Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")

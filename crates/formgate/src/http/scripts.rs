@@ -7,17 +7,16 @@ use axum::http::header::{
 use axum::http::{HeaderMap, HeaderName, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
-use ring::digest::{SHA256, digest};
 
 use super::request::header;
-use crate::secret::hex;
+use crate::secret::{hex, sha256};
 
 pub(super) const WIDGET: &str = include_str!("../../assets/formgate.js");
 
 const RESOURCE_POLICY: HeaderName = HeaderName::from_static("cross-origin-resource-policy");
 
 pub(super) fn serve<S: Clone + Send + Sync + 'static>(source: &'static str) -> MethodRouter<S> {
-    let tag = format!("\"{}\"", hex(&digest(&SHA256, source.as_bytes()).as_ref()[..8]));
+    let tag = format!("\"{}\"", hex(&sha256(source.as_bytes())[..8]));
     get(async move |request: HeaderMap| respond(source, &tag, &request))
 }
 

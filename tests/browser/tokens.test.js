@@ -36,8 +36,13 @@ for (const [name, span] of [["6 minutes", 6 * MINUTE], ["9 hours", 9 * HOUR]]) {
   test(`a tab left open for ${name} posts once, with its first start time`, async (t) => {
     const { gate, page } = await visit(t, { config: `work = 8\ntoken_lifetime = "5m"`, clock: true });
     const posts = watch(page, /^POST/);
-    await fillWithToken(page);
-    await page.waitForTimeout(200);
+    await page.evaluate(() => {
+      const { subtle } = crypto;
+      const derive = subtle.deriveBits.bind(subtle);
+      subtle.deriveBits = (...task) => (window.hasToken = derive(...task));
+    });
+    await fill(page);
+    await page.waitForFunction(() => "hasToken" in window);
     gate.advance(span);
     // As after sleep: the date jumps, and no timer has fired.
     await page.clock.setSystemTime(Date.now() + span);
@@ -49,10 +54,10 @@ for (const [name, span] of [["6 minutes", 6 * MINUTE], ["9 hours", 9 * HOUR]]) {
 
 test("a token is renewed before it expires", async (t) => {
   const { page } = await visit(t, { clock: true });
-  const renewals = watch(page, /token\?renew=/);
   await fillWithToken(page);
+  const renewal = page.waitForResponse(/token\?renew=/);
   for (let minute = 0; minute < 29; minute++) await page.clock.fastForward(MINUTE);
-  assert.equal(renewals.length, 1);
+  assert.equal((await renewal).status(), 200);
 });
 
 test("a token that expired unnoticed is replaced unnoticed", async (t) => {

@@ -48,20 +48,20 @@ test("under a strict policy nothing is violated, and nobody can reach the trap",
   assert.deepEqual([decisions(), complaints], [["allow"], []]);
 });
 
-for (const [value, expected] of [
-  ["Ohio", /allow|suspect/],
-  ["anna@example.org", /allow|suspect/],
-  ["Muster GmbH", /allow|suspect/],
-  ["Visit https://example.com/offer", /spam/],
+for (const [value, code, decision] of [
+  ["Ohio", "honeypot.autofilled", /allow|suspect/],
+  ["anna@example.org", "honeypot.autofilled", /allow|suspect/],
+  ["Muster GmbH", "honeypot.autofilled", /allow|suspect/],
+  ["Visit https://example.com/offer", "honeypot.filled", /suspect/],
 ]) {
-  test(`a trap holding "${value}" gives ${expected}`, async (t) => {
+  test(`a trap holding "${value}" is ${code}, and alone drops nothing`, async (t) => {
     const { gate, page } = await visit(t);
     await fill(page);
     await page.$eval(TRAP, (trap, text) => (trap.value = text), value);
     await send(page);
     const [record] = gate.records();
-    assert.match(record.decision, expected);
-    assert.match(codes(record).join(), /honeypot/);
+    assert.match(record.decision, decision);
+    assert.deepEqual(codes(record), [code]);
   });
 }
 

@@ -367,3 +367,23 @@ fn mistakes_in_the_settings_are_named() {
         assert!(problems.contains(words), "{words}: {problems}");
     }
 }
+
+#[tokio::test]
+async fn a_failed_captcha_gives_the_token_back() {
+    let site = TURNSTILE.start("token = 'required'\nwork = 1", "").await;
+    let fields = site.server.filled_in(enquiry(1)).await;
+    assert_eq!(site.post(fields.clone(), "wrong").await.status, 400);
+    assert_eq!(site.post(fields, "good").await.status, 200);
+    assert_eq!(site.server.decisions(), ["invalid", "allow"]);
+}
+
+#[tokio::test]
+async fn spam_by_a_look_up_keeps_only_its_address_count() {
+    let form = "actions = { 'captcha.low_score' = 'spam' }\n\
+        limits = [{ key = 'ip', max = 2, per = '1h' }, { key = 'email', max = 1, per = '1h' }]";
+    let site = RECAPTCHA.start(form, "").await;
+    assert_eq!(site.post(enquiry(1), "score:0.1").await.status, 200);
+    assert_eq!(site.post(enquiry(1), "good").await.status, 200);
+    assert_eq!(site.server.decisions(), ["spam", "allow"]);
+    assert_eq!(site.post(enquiry(2), "good:2").await.status, 429);
+}

@@ -30,6 +30,10 @@ pub(crate) use self::connection::serve;
 pub(crate) use self::demo::api_key as demo_api_key;
 use crate::gate::Gate;
 
+/// The other end of the connection, among the extensions of every routed request.
+#[derive(Clone, Copy)]
+struct Peer(IpAddr);
+
 pub(crate) struct Doors {
     gate: Arc<Gate>,
     router: Router,
@@ -55,10 +59,11 @@ impl Doors {
     }
 
     /// Form posts are what a flood consists of, so they skip the router and its allocations.
-    async fn handle(&self, request: Request<Incoming>, peer: IpAddr) -> Response {
+    async fn handle(&self, mut request: Request<Incoming>, peer: IpAddr) -> Response {
         if let Some(form) = form::addressed_by(&self.gate.config, request.uri().path()) {
             return form::handle(&self.gate, form, request.map(Body::new), peer).await;
         }
+        request.extensions_mut().insert(Peer(peer));
         let Ok(response) = self.router.clone().oneshot(request).await;
         response
     }

@@ -57,3 +57,27 @@ CREATE TABLE counter_journal (
     changes  BLOB NOT NULL
 ) STRICT;
 CREATE INDEX counter_journal_by_expiry ON counter_journal (expires);
+
+CREATE TABLE visitor_counters (name TEXT PRIMARY KEY, total INTEGER NOT NULL) STRICT;
+
+-- The numbers that a retry can ask for again.
+CREATE TABLE visitor_numbers (
+    counter   TEXT NOT NULL,
+    retry_key TEXT NOT NULL,       -- a digest of the fingerprint and the request's id
+    number    INTEGER NOT NULL,
+    time      INTEGER NOT NULL,
+    PRIMARY KEY (counter, retry_key)
+) STRICT;
+CREATE INDEX visitor_numbers_by_time ON visitor_numbers (time);
+
+CREATE TABLE visitor_log (
+    seq         INTEGER PRIMARY KEY,
+    counter     TEXT NOT NULL,
+    time        INTEGER NOT NULL,
+    event       TEXT NOT NULL,
+    fingerprint TEXT,
+    ip          TEXT,              -- of refusals only; canonical, as for limits
+    number      INTEGER NOT NULL,  -- 0 where none was given out
+    details     TEXT NOT NULL
+) STRICT;
+CREATE INDEX visitor_log_by_counter ON visitor_log (counter, seq);

@@ -1,6 +1,7 @@
 //! The command line: one file a command.
 
 mod check;
+mod counter;
 mod export;
 mod init;
 mod lists;
@@ -48,6 +49,9 @@ enum Command {
     Unallow(lists::Remove),
     /// Print the block list and the allow list
     Lists,
+    /// Show, export or set a visitor counter
+    #[command(subcommand)]
+    Counter(counter::Command),
 }
 
 /// Runs the command line of the `formgate` binary.
@@ -77,6 +81,7 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Unblock(args) => lists::remove(Block, args, &config()?).await,
         Command::Allow(args) => lists::add(Allow, args, &config()?).await,
         Command::Unallow(args) => lists::remove(Allow, args, &config()?).await,
+        Command::Counter(command) => counter::run(command, &config()?).await,
         Command::Lists => lists::print(&config()?).await,
     }
 }

@@ -66,12 +66,17 @@ impl Form {
     }
 
     pub(crate) fn allows_origin(&self, origin: &str) -> bool {
-        let matches = |allowed: &String| match allowed.split_once('*') {
-            Some((start, end)) => origin.starts_with(start) && origin.ends_with(end),
-            None => allowed == origin,
-        };
-        self.origins.is_empty() || self.origins.iter().any(matches)
+        origin_is_among(&self.origins, origin)
     }
+}
+
+/// An empty list allows any.
+pub(crate) fn origin_is_among(origins: &[String], origin: &str) -> bool {
+    let matches = |allowed: &String| match allowed.split_once('*') {
+        Some((start, end)) => origin.starts_with(start) && origin.ends_with(end),
+        None => allowed == origin,
+    };
+    origins.is_empty() || origins.iter().any(matches)
 }
 
 fn default_limits(owner: &str) -> Vec<Limit> {
@@ -98,7 +103,7 @@ fn parse_path(text: &str) -> Result<String, String> {
 }
 
 /// Gives the origin as browsers write it. `https://*.example.org` covers all subdomains.
-fn parse_origin(text: &str) -> Result<String, String> {
+pub(super) fn parse_origin(text: &str) -> Result<String, String> {
     if text == "*" {
         return Ok(text.to_owned());
     }

@@ -13,6 +13,7 @@ pub(crate) mod targets;
 mod token;
 mod values;
 mod variables;
+mod visitor_counter;
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -22,13 +23,14 @@ use anyhow::Context as _;
 use toml::de::DeValue;
 
 pub(crate) use self::captcha::{Captcha, CaptchaKind, Fail};
-pub(crate) use self::form::Form;
+pub(crate) use self::form::{Form, origin_is_among};
 pub(crate) use self::lookups::LookupSettings;
 use self::problems::Problems;
 pub(crate) use self::problems::suggestion;
 use self::reader::Section;
 pub(crate) use self::server::{ClientIpHeader, Server};
 use self::targets::Target;
+pub(crate) use self::visitor_counter::VisitorCounter;
 use crate::lists::Lists;
 
 /// What runs when there is no config file.
@@ -41,6 +43,7 @@ pub(crate) struct Config {
     pub(crate) targets: BTreeMap<String, Target>,
     pub(crate) lists: Lists,
     pub(crate) lookups: LookupSettings,
+    pub(crate) visitor_counters: BTreeMap<String, VisitorCounter>,
     pub(crate) is_demo: bool,
 }
 
@@ -97,6 +100,7 @@ impl Config {
             server: Server::read(&root.section("server")),
             lists: lists::read(&root.section("lists")),
             lookups: LookupSettings::read(&root.section("lookups")),
+            visitor_counters: visitor_counter::read(&root),
             forms,
             targets,
             is_demo: false,

@@ -22,7 +22,6 @@ pub(crate) struct Server {
     pub(crate) trusted_proxies: Vec<IpNet>,
     pub(crate) client_ip_header: ClientIpHeader,
     pub(crate) api_keys: Vec<Secret>,
-    #[expect(dead_code, reason = "no admin route exists yet")]
     pub(crate) admin_keys: Vec<Secret>,
     pub(crate) secret: Option<Secret>,
     /// Tokens that these signed still hold.

@@ -55,6 +55,7 @@ impl Gate {
             // Else a sender who was blocked by a limit would run into it again at once.
             if list == ListName::Block && until == 0 {
                 self.reset_limits(&subject).await;
+                self.reset_visitor_limits(&subject).await?;
             }
             self.services.lists.write().get_mut(list).insert(subject, until);
         }

@@ -15,6 +15,7 @@ mod repeats;
 mod services;
 mod tokens;
 mod upkeep;
+pub(crate) mod visitor_counter;
 
 use std::net::IpAddr;
 use std::sync::Arc;

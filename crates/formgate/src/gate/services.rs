@@ -6,6 +6,7 @@ use parking_lot::RwLock;
 
 use super::refusals::Tallies;
 use super::repeats::Turns;
+use super::visitor_counter::Visits;
 use crate::config::Server;
 use crate::counters::Counters;
 use crate::lists::Lists;
@@ -25,6 +26,7 @@ pub(crate) struct Services {
     pub(super) lists: RwLock<Lists>,
     pub(super) lists_revision: tokio::sync::Mutex<u64>,
     pub(super) tallies: Tallies,
+    pub(super) visits: Visits,
     pub(super) turns: Turns,
 }
 
@@ -47,6 +49,7 @@ impl Services {
             lists: RwLock::new(lists),
             lists_revision: revision.into(),
             tallies: Tallies::default(),
+            visits: Visits::default(),
             turns: Turns::default(),
         }))
     }

@@ -29,7 +29,7 @@ impl Gate {
         let (counters, tallies) = tokio::join!(self.services.counters.flush(), async {
             if counts.is_empty() { Ok(()) } else { self.services.store.add_to_counts(counts).await }
         });
-        counters.and(tallies)
+        counters.and(tallies).and(self.flush_security_logs().await)
     }
 
     async fn sweep(&self) -> anyhow::Result<()> {
@@ -39,7 +39,7 @@ impl Gate {
             lists.block.sweep(now);
             lists.allow.sweep(now);
         }
-        self.services.counters.sweep().await?;
+        self.sweep_counts().await?;
         self.services.store.sweep_list_entries(now).await
     }
 }

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use axum::extract::FromRequestParts;
 use axum::http::header::{AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::request::Parts;
-use axum::http::{HeaderValue, StatusCode};
+use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 
 use super::request::header;
 use crate::gate::{Failure, Gate};
 use crate::input::Unreadable;
+use crate::secret::Secret;
 
 /// An error as RFC 9457 describes it.
 #[derive(Debug)]
@@ -74,6 +75,12 @@ impl IntoResponse for Problem {
     }
 }
 
+pub(super) fn bears_one_of(headers: &HeaderMap, keys: &[Secret]) -> bool {
+    let credentials = header(headers, AUTHORIZATION).and_then(|value| value.split_once(' '));
+    let offered = credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
+    offered.is_some_and(|(_, offered)| keys.iter().any(|key| key.matches(offered.trim())))
+}
+
 /// Proof that the request carries one of `api_keys`.
 pub(super) struct ApiKey;
 
@@ -81,11 +88,7 @@ impl FromRequestParts<Arc<Gate>> for ApiKey {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, gate: &Arc<Gate>) -> Result<Self, Problem> {
-        let credentials =
-            header(&parts.headers, AUTHORIZATION).and_then(|value| value.split_once(' '));
-        let offered = credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-        let keys = &gate.config.server.api_keys;
-        if offered.is_some_and(|(_, offered)| keys.iter().any(|key| key.matches(offered.trim()))) {
+        if bears_one_of(&parts.headers, &gate.config.server.api_keys) {
             return Ok(Self);
         }
         let detail = "send `Authorization: Bearer KEY` with one of the config's api_keys";

@@ -10,11 +10,15 @@ use axum::response::{IntoResponse, Response};
 
 use super::api::Problem;
 use super::request::header;
-use crate::config::Form;
+use crate::config::{Form, origin_is_among};
 
 pub(super) fn preflight(form: &Form, request: &HeaderMap) -> Response {
-    if header(request, ORIGIN).is_some_and(|origin| !form.allows_origin(origin)) {
-        return Problem::new(StatusCode::FORBIDDEN, "this origin is not among the form's origins")
+    preflight_among(&form.origins, request)
+}
+
+pub(super) fn preflight_among(origins: &[String], request: &HeaderMap) -> Response {
+    if header(request, ORIGIN).is_some_and(|origin| !origin_is_among(origins, origin)) {
+        return Problem::new(StatusCode::FORBIDDEN, "this origin is not among the allowed origins")
             .into_response();
     }
     let allowed = [(ACCESS_CONTROL_ALLOW_METHODS, "GET, POST"), (ACCESS_CONTROL_MAX_AGE, "7200")];
@@ -26,9 +30,17 @@ pub(super) fn preflight(form: &Form, request: &HeaderMap) -> Response {
 }
 
 pub(super) fn allow_reading(form: &Form, request: &HeaderMap, response: &mut HeaderMap) {
+    allow_reading_among(&form.origins, request, response);
+}
+
+pub(super) fn allow_reading_among(
+    origins: &[String],
+    request: &HeaderMap,
+    response: &mut HeaderMap,
+) {
     let Some(origin) = request.get(ORIGIN) else { return };
     response.insert(VARY, HeaderValue::from_static("Origin"));
-    if origin.to_str().is_ok_and(|origin| form.allows_origin(origin)) {
+    if origin.to_str().is_ok_and(|origin| origin_is_among(origins, origin)) {
         let exposed = HeaderValue::from_static("Retry-After, RateLimit, RateLimit-Policy");
         response.insert(ACCESS_CONTROL_ALLOW_ORIGIN, origin.clone());
         response.insert(ACCESS_CONTROL_EXPOSE_HEADERS, exposed);

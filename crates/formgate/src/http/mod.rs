@@ -5,6 +5,7 @@ mod api;
 mod check;
 mod connection;
 mod cors;
+mod count;
 mod demo;
 mod form;
 mod pages;
@@ -45,6 +46,7 @@ impl Doors {
             .route("/healthz", get(async || "ok\n"))
             .route("/siteverify", post(siteverify::siteverify))
             .route("/formgate.js", scripts::serve(scripts::WIDGET))
+            .merge(count::routes())
             .route("/v1/check", post(check::check))
             .method_not_allowed_fallback(async || {
                 Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")

@@ -8,8 +8,10 @@ mod journal;
 mod list_entries;
 mod record;
 mod records;
+mod security_log;
 mod sql;
 mod sqlite;
+mod visitor_numbers;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -21,8 +23,10 @@ pub(crate) use self::journal::JournalPage;
 pub(crate) use self::list_entries::ListEntry;
 pub(crate) use self::record::{Context, Door, Fields, Record};
 pub(crate) use self::records::RepeatMarks;
+pub(crate) use self::security_log::{SECURITY_LOG_LENGTH, SecurityEntry, SecurityEvent};
 use self::sql::{Row, Statement};
 use self::sqlite::Sqlite;
+pub(crate) use self::visitor_numbers::Numbered;
 
 const FILE_NAME: &str = "formgate.db";
 

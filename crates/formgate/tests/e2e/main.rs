@@ -12,3 +12,4 @@ mod setup;
 mod support;
 mod tokens;
 mod unreadable;
+mod visitor_counter;

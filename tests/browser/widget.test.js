@@ -1,10 +1,11 @@
 // What the widget does in a page: traps, notes, retries, its API and its events.
 
 import assert from "node:assert/strict";
+import { request as forward } from "node:http";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
-import { codes, EASY, FIELDS, fill, fillWithToken, form, MESSAGE, press, send, shown, visit, watch } from "./contact.js";
-import { assertAccessible, read, startGate } from "./support.js";
+import { codes, EASY, FIELDS, fill, fillWithToken, form, MESSAGE, press, script, send, shown, visit, watch } from "./contact.js";
+import { assertAccessible, html, newPage, read, startGate, startSite } from "./support.js";
 
 const TRAP = "[name^=_fg_t]:not([type=hidden])";
 
@@ -46,6 +47,31 @@ test("under a strict policy nothing is violated, and nobody can reach the trap",
   await fill(page);
   await send(page);
   assert.deepEqual([decisions(), complaints], [["allow"], []]);
+});
+
+test("under a path of the site itself, default-src 'self' is enough", async (t) => {
+  const gate = await startGate(t, `[forms.contact]\n${EASY}`);
+  const files = { "/": html(form({ url: "/gate" }) + script({ url: "/gate" })) };
+  for (const path of ["/formgate.js", "/f/contact", "/f/contact/token", "/f/contact/hint"]) {
+    files[`/gate${path}`] = (request, response) => {
+      const { method, headers, url } = request;
+      const relay = (answer) => answer.pipe(response.writeHead(answer.statusCode, answer.headers));
+      const onward = forward(gate.url + url.slice("/gate".length), { method, headers }, relay);
+      request.pipe(onward).on("error", () => response.destroy());
+    };
+  }
+  const site = await startSite(t, files, { "content-security-policy": "default-src 'self'" });
+  const page = await newPage(t);
+  await page.addInitScript(() => {
+    window.violations = [];
+    addEventListener("securitypolicyviolation", (event) => window.violations.push(event.violatedDirective));
+  });
+  await page.goto(site.url);
+  await fill(page);
+  await send(page);
+  assert.deepEqual(await page.evaluate(() => window.violations), []);
+  assert.equal(await page.$eval(".formgate-status", (status) => getComputedStyle(status).borderLeftWidth), "4px");
+  assert.equal(gate.records()[0].decision, "allow");
 });
 
 for (const [value, code, decision] of [

@@ -126,7 +126,7 @@ fn inputs<'a>(answer: &'a Answer, form: &Form, voice: Voice<'_>) -> Vec<Input<'a
         let hint = || Some(voice.say_with("hint", "suggestion", answer.hints.get(name)?));
         let control = match form.rules.kind_of(name) {
             _ if value.contains('\n') => "textarea",
-            FieldKind::Text if value.len() > 60 || error.is_some() => "textarea",
+            FieldKind::Text if value.len() > 24 || error.is_some() => "textarea",
             FieldKind::Phone => "tel",
             FieldKind::Secret => "password",
             FieldKind::Text

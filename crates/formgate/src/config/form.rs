@@ -21,6 +21,8 @@ pub(crate) struct Form {
     /// The sites that may post to it; any, if empty.
     pub(crate) origins: Vec<String>,
     pub(crate) captcha: Option<Captcha>,
+    /// The names of the look-ups that it uses.
+    pub(crate) lookups: Vec<String>,
     pub(crate) redirect: Option<HeaderValue>,
     pub(crate) limits: Vec<Limit>,
     /// These two refuse nobody. They remember the posts that got through: by address, and all.
@@ -32,11 +34,16 @@ pub(crate) struct Form {
 }
 
 impl Form {
-    pub(super) fn read(name: &str, section: &Section<'_>, targets: &[String]) -> Self {
+    pub(super) fn read(
+        name: &str,
+        section: &Section<'_>,
+        targets: &[String],
+        lookups: &[String],
+    ) -> Self {
         let owner = format!("form {name}");
         let origins = section.list("origins", parse_origin);
         let captcha = Captcha::read(section, &origins);
-        let mut deliver = section.list("deliver", |target| known_target(target, targets));
+        let mut deliver = section.list("deliver", |target| known("targets", target, targets));
         deliver.sort();
         deliver.dedup();
         let rules = rules::read(section);
@@ -55,6 +62,10 @@ impl Form {
             path: section.parse("path", parse_path),
             origins,
             captcha,
+            lookups: match section.item("lookups") {
+                Some(_) => section.list("lookups", |name| known("lookups", name, lookups)),
+                None => lookups.to_vec(),
+            },
             redirect: section.parse("redirect", parse_redirect),
             limits: match section.item("limits") {
                 Some(list) => limits::read(&owner, &list),
@@ -63,6 +74,11 @@ impl Form {
             block_spam_for: section.parse("block_spam_for", parse_positive_span),
             deliver,
         }
+    }
+
+    #[allow(dead_code)]
+    pub(crate) fn looks_up(&self, name: &str) -> bool {
+        self.lookups.iter().any(|lookup| lookup == name)
     }
 
     pub(crate) fn allows_origin(&self, origin: &str) -> bool {
@@ -86,12 +102,12 @@ fn default_limits(owner: &str) -> Vec<Limit> {
     ]
 }
 
-fn known_target(name: &str, targets: &[String]) -> Result<String, String> {
-    if targets.iter().any(|target| target == name) {
+fn known(table: &str, name: &str, names: &[String]) -> Result<String, String> {
+    if names.iter().any(|known| known == name) {
         return Ok(name.to_owned());
     }
-    let advice = suggestion(name, targets.iter().map(String::as_str));
-    Err(format!("there is no [targets.{name}]; {advice}"))
+    let advice = suggestion(name, names.iter().map(String::as_str));
+    Err(format!("there is no [{table}.{name}]; {advice}"))
 }
 
 fn parse_path(text: &str) -> Result<String, String> {

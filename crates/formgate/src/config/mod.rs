@@ -88,9 +88,10 @@ impl Config {
             .filter_map(|(name, section)| Some((name, Target::read(&section)?)))
             .collect();
 
+        let lookups = LookupSettings::read(&root.section("lookups"));
         let mut forms: BTreeMap<String, Arc<Form>> = BTreeMap::new();
         for (name, section) in root.named("forms") {
-            let form = Form::read(&name, &section, &target_names);
+            let form = Form::read(&name, &section, &target_names, &lookups.names);
             if let Some(other) = forms.values().find(|f| f.path.is_some() && f.path == form.path) {
                 section.problem("path", format!("the form `{}` has this path too", other.name));
             }
@@ -99,7 +100,7 @@ impl Config {
         Self {
             server: Server::read(&root.section("server")),
             lists: lists::read(&root.section("lists")),
-            lookups: LookupSettings::read(&root.section("lookups")),
+            lookups,
             visitor_counters: visitor_counter::read(&root),
             forms,
             targets,

@@ -170,11 +170,14 @@ impl<'a> Section<'a> {
         }
     }
 
+    /// The keys that are there. Listing them does not make them known.
+    pub(crate) fn keys(&self) -> impl Iterator<Item = &'a str> {
+        self.table.into_iter().flat_map(|table| table.keys()).map(|key| key.get_ref().as_ref())
+    }
+
     /// Every entry of a table whose keys the operator chooses.
     pub(crate) fn entries(&self) -> Vec<(String, Item<'a>)> {
-        let keys = self.table.into_iter().flat_map(|table| table.keys());
-        keys.filter_map(|key| Some((key.get_ref().to_string(), self.item(key.get_ref())?)))
-            .collect()
+        self.keys().filter_map(|key| Some((key.to_owned(), self.item(key)?))).collect()
     }
 
     /// Like [`Self::entries`], but reads `a.b = 1` as if it were `"a.b" = 1`.

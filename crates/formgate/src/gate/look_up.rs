@@ -44,17 +44,17 @@ impl Gate {
         taken: &mut Standing<'_>,
     ) {
         let form = arrival.form;
-        if captcha.is_none() || !is_open(verdict, form) {
+        if (captcha.is_none() && form.lookups.is_empty()) || !is_open(verdict, form) {
             return;
         }
         let captcha = captcha.map(|field| field.value.trim());
-        let question = Question { form, ip: arrival.ip, captcha };
+        let question = Question { form, ip: arrival.ip, findings, captcha };
         // Boxed, so that posts without look-ups do not carry room for them.
         let notes = Box::pin(self.services.lookups.run(&self.config.lookups, &question)).await;
         if notes.is_empty() {
             return;
         }
-        notes.iter().for_each(|note| findings.add(note.signal, &note.detail));
+        notes.into_iter().for_each(|note| note.add_to(findings));
         *verdict = form.rules.decide(findings, arrival.voice);
         taken.settle(Owes::by(verdict, form)).await;
     }

@@ -42,9 +42,9 @@ impl Services {
         Ok(Arc::new(Self {
             store,
             signer: Signer::new(&secret, &server.previous_secrets),
+            lookups: Lookups::new(&secret),
             secret,
             counters,
-            lookups: Lookups::default(),
             new_deliveries: NewDeliveries::default(),
             lists: RwLock::new(lists),
             lists_revision: revision.into(),

@@ -1,10 +1,12 @@
 //! Questions to outside services. Those of one post run side by side under one deadline, and
 //! each service stands behind a circuit breaker.
 //!
-//! A service gets a file with a function that puts its question through [`Round::ask`] and
-//! returns [`Notes`], and a place in the `join!` of [`Lookups::run`].
+//! A service gets a file with a function that puts its question through [`Round::ask`] or
+//! [`Round::recall_or_ask`] and returns [`Notes`], and a place in the `join!` of [`Lookups::run`].
 
 mod breaker;
+#[allow(dead_code)]
+mod cache;
 mod captcha;
 mod reply;
 
@@ -12,33 +14,57 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::time::Duration;
 
-use formgate_core::internal::Signal;
+use formgate_core::internal::{Findings, Signal};
 use parking_lot::Mutex;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use tokio::time::{Instant, timeout_at};
 
 use self::breaker::{Breaker, Health};
-use crate::clock::{self, span_text};
+use self::cache::Cache;
+use crate::clock::{self, Millis, span_text};
 use crate::config::{Form, LookupSettings};
+use crate::secret::Secret;
 
 /// What the look-ups may know about a post.
 pub(crate) struct Question<'a> {
     pub(crate) form: &'a Form,
     pub(crate) ip: Option<IpAddr>,
+    /// What the local checks found, with the sender.
+    #[allow(dead_code)]
+    pub(crate) findings: &'a Findings,
     /// The response to the form's captcha, if that is to be checked. Empty if it is missing.
     pub(crate) captcha: Option<&'a str>,
 }
 
 /// Something that a look-up found.
 pub(crate) struct Note {
-    pub(crate) signal: Signal,
-    pub(crate) detail: String,
+    signal: Signal,
+    detail: String,
+    field: Option<String>,
+    /// What the visitor probably meant in that field.
+    hint: Option<String>,
 }
 
 type Notes = Vec<Note>;
 
 impl Note {
     fn new(signal: Signal, detail: impl Into<String>) -> Self {
-        Self { signal, detail: detail.into() }
+        Self { signal, detail: detail.into(), field: None, hint: None }
+    }
+
+    #[allow(dead_code)]
+    fn on(self, field: &str) -> Self {
+        Self { field: Some(field.to_owned()), ..self }
+    }
+
+    /// A hint from the local checks stands.
+    pub(crate) fn add_to(self, findings: &mut Findings) {
+        let Some(field) = self.field else { return findings.add(self.signal, &self.detail) };
+        findings.add_on(self.signal, &field, &self.detail);
+        if let Some(hint) = self.hint {
+            findings.hints.entry(field).or_insert(hint);
+        }
     }
 
     fn unavailable(service: &str, Unavailable(cause): &Unavailable) -> Self {
@@ -51,18 +77,22 @@ impl Note {
 #[derive(Debug)]
 struct Unavailable(String);
 
-/// What outlives a post: how each service has been doing, by its name.
-#[derive(Default)]
+/// What outlives a post: how each service has been doing, by its name, and what it answered.
 pub(crate) struct Lookups {
     breakers: Mutex<BTreeMap<String, Breaker>>,
+    cache: Cache,
 }
 
 impl Lookups {
+    pub(crate) fn new(secret: &Secret) -> Self {
+        Self { breakers: Mutex::default(), cache: Cache::new(secret) }
+    }
+
     pub(crate) async fn run(&self, settings: &LookupSettings, question: &Question<'_>) -> Notes {
         let deadline = Instant::now() + Duration::from_millis(settings.timeout);
         let round = Round { lookups: self, settings, deadline };
-        let (captcha,) = tokio::join!(captcha::look_up(&round, question));
-        captcha
+        let found = tokio::join!(captcha::look_up(&round, question));
+        <[Notes; _]>::from(found).into_iter().flatten().collect()
     }
 
     /// Every service that has been asked since the start.
@@ -85,6 +115,26 @@ struct Round<'a> {
 }
 
 impl Round<'_> {
+    /// Like [`Self::ask`], unless the cache has the service's answer about `subject`. `keep_for`
+    /// says how long an answer holds; a failure is never kept.
+    #[allow(dead_code)]
+    async fn recall_or_ask<T: Serialize + DeserializeOwned>(
+        &self,
+        service: &str,
+        subject: &str,
+        keep_for: impl FnOnce(&T) -> Millis,
+        call: impl Future<Output = Result<T, Unavailable>>,
+    ) -> Result<T, Unavailable> {
+        let cache = &self.lookups.cache;
+        let key = cache.key(service, subject);
+        if let Some(answer) = cache.get(key).await {
+            return Ok(answer);
+        }
+        let answer = self.ask(service, call).await?;
+        cache.put(key, &answer, keep_for(&answer)).await;
+        Ok(answer)
+    }
+
     /// Awaits `call` until the deadline, unless the service's breaker is open.
     ///
     /// Every error counts against the service, so whatever a visitor can cause must be an `Ok`:

@@ -17,6 +17,8 @@ pub struct Findings {
     /// By field: the normalised form.
     pub values: BTreeMap<String, String>,
     pub sender: Sender,
+    /// Of the longest text, if that is long enough to tell a campaign by.
+    pub sketch: Option<crate::checks::Sketch>,
 }
 
 #[derive(Clone, Debug)]

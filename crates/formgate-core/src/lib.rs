@@ -36,7 +36,7 @@ pub use verdict::{Decision, FieldError, ScoredSignal, Verdict};
 /// What the `formgate` service builds on. No promise covers it: it changes with any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::checks::{Keywords, PhoneFacts, PhoneType};
+    pub use crate::checks::{Keywords, PhoneFacts, PhoneType, Sketch};
     pub use crate::checks::{domain_key, email_key, is_region, meant_domain, phone_key};
     pub use crate::field::{FieldKind, FieldRule, WIDGET_PREFIX};
     pub use crate::findings::{Findings, Sender};

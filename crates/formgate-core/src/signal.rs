@@ -100,6 +100,7 @@ signals! {
     CaptchaUnchecked    "captcha.unchecked"      0 Error  "The captcha's service is unavailable, and the form fails closed."
     CaptchaLowScore     "captcha.low_score"     45 Points "The captcha's service doubts that the sender is a person."
     LookupUnavailable   "lookup.unavailable"     0 Points "An outside service gave no usable answer."
+    CampaignText        "campaign.text"         45 Points "Many senders posted the same long text, or nearly so."
     LimitExceeded       "limit.exceeded"         0 Spam   "The post went over a limit that sends to quarantine."
 }
 
@@ -119,6 +120,19 @@ impl Signal {
     pub fn group(self) -> &'static str {
         let code = self.code();
         code.split_once('.').map_or(code, |(group, _)| group)
+    }
+
+    /// Whether the fields and headers alone give this signal, so that a stored post gives it again.
+    pub fn rests_on_content(self) -> bool {
+        use Signal::{
+            ClientWebdriver, EmailDisposable, EmailInvalid, EmailTypo, PhoneInvalid, PhonePremium,
+        };
+        const GROUPS: [&str; 10] = [
+            "honeypot", "agent", "client", "headers", "field", "name", "keywords", "links", "text",
+            "model",
+        ];
+        matches!(self, EmailInvalid | EmailDisposable | EmailTypo | PhoneInvalid | PhonePremium)
+            || (GROUPS.contains(&self.group()) && self != ClientWebdriver)
     }
 
     /// The signals that a code, or a group written as `group.*`, stands for.

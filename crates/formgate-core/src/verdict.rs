@@ -87,6 +87,9 @@ pub struct Verdict {
     pub message: String,
     /// For `limited`: the seconds until the next post can pass.
     pub retry_after: Option<u64>,
+    /// On a form that only observes: the decision that it would have enforced.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub observed: Option<Decision>,
 }
 
 impl Verdict {
@@ -103,6 +106,7 @@ impl Verdict {
             values: BTreeMap::new(),
             message,
             retry_after: None,
+            observed: None,
         }
     }
 }

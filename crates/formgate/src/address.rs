@@ -22,6 +22,14 @@ pub(crate) fn sender_network(ip: IpAddr) -> IpNet {
     }
 }
 
+/// A network's address as bytes, for hashing.
+pub(crate) fn network_octets(network: IpNet) -> [u8; 16] {
+    match network.addr() {
+        IpAddr::V4(ip) => ip.to_ipv6_mapped().octets(),
+        IpAddr::V6(ip) => ip.octets(),
+    }
+}
+
 /// Writes a network; a single address has no prefix length.
 pub(crate) fn network_text(network: IpNet) -> String {
     if network.prefix_len() == network.max_prefix_len() {

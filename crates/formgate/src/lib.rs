@@ -11,6 +11,7 @@ mod input;
 mod limits;
 mod lists;
 mod lookups;
+mod operator;
 mod outbox;
 mod secret;
 mod spreadsheet;

@@ -1,6 +1,7 @@
 //! The checks, one file each. They observe; the policy decides.
 
 mod agent;
+mod campaign;
 mod client;
 mod email;
 mod fields;
@@ -16,6 +17,7 @@ mod sender;
 mod shouting;
 mod timing;
 
+pub use campaign::Sketch;
 pub use email::{domain_key, email_key, meant_domain};
 pub use keywords::Keywords;
 use parsed::Parsed;
@@ -39,6 +41,7 @@ const CHECKS: &[fn(&Parsed<'_>, &mut Findings)] = &[
     links::check,
     shouting::check,
     random::check,
+    campaign::note,
     sender::note,
 ];
 

@@ -15,6 +15,7 @@ CREATE TABLE records (
     fingerprint TEXT,
     count       INTEGER NOT NULL,  -- above 1 where refusals collapsed into this row
     last_time   INTEGER NOT NULL,
+    released    INTEGER,           -- when an operator had it delivered in spite of its decision
     repeat_key  TEXT,              -- a hash of the Idempotency-Key
     token       TEXT,              -- the nonce of the token that it spent
     body_digest TEXT,
@@ -46,9 +47,18 @@ CREATE TABLE list_entries (
 ) STRICT;
 CREATE INDEX list_entries_by_revision ON list_entries (revision);
 
+CREATE TABLE marks (
+    id     TEXT PRIMARY KEY,       -- of the record
+    form   TEXT NOT NULL,
+    fields TEXT NOT NULL,          -- JSON
+    label  TEXT NOT NULL,          -- spam or ham
+    time   INTEGER NOT NULL
+) STRICT;
+CREATE INDEX marks_by_form ON marks (form, time);
+
 -- Numbers that only rise, so that a server can ask what changed since it last looked.
 CREATE TABLE revisions (name TEXT PRIMARY KEY, value INTEGER NOT NULL) STRICT;
-INSERT INTO revisions VALUES ('lists', 0);
+INSERT INTO revisions VALUES ('lists', 0), ('marks', 0);
 
 CREATE TABLE counter_journal (
     seq      INTEGER PRIMARY KEY,

@@ -6,7 +6,6 @@ use anyhow::{Error, bail};
 
 use crate::clock::{self, Millis, NEVER, parse_span, readable};
 use crate::config::Config;
-use crate::gate::LIST_POLL;
 use crate::lists::{ListName, Subject};
 use crate::store::{ListEntry, Store};
 
@@ -89,10 +88,9 @@ fn open(config: &Config) -> anyhow::Result<Store> {
     open(&config.server.data_dir)
 }
 
-/// Returns once a running server has had time to see the entry.
 async fn put(store: &Store, entry: &ListEntry) -> anyhow::Result<()> {
     store.put_list_entry(entry, clock::now()).await?;
-    tokio::time::sleep(LIST_POLL * 2).await;
+    super::let_server_follow().await;
     Ok(())
 }
 

@@ -5,6 +5,8 @@ mod counter;
 mod export;
 mod init;
 mod lists;
+mod records;
+mod replay;
 mod serve;
 
 use std::io::ErrorKind;
@@ -39,6 +41,14 @@ enum Command {
     Check(check::Args),
     /// Print every stored record
     Export(export::Args),
+    /// Show which stored submissions a config would judge differently
+    Replay(replay::Args),
+    /// Teach a form that these records are spam, or ham
+    Mark(records::Mark),
+    /// Take marks back
+    Unmark(records::Records),
+    /// Deliver held records, and mark them as ham
+    Release(records::Records),
     /// Put a sender on the block list
     Block(lists::Add),
     /// Take a sender off the block list, and reset their limits
@@ -77,6 +87,10 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Init(args) => init::run(args, cli.config.as_deref()),
         Command::Check(args) => check::run(&config()?, &args),
         Command::Export(args) => export::run(args, &config()?).await,
+        Command::Replay(args) => replay::run(args, &config()?).await,
+        Command::Mark(args) => records::mark(args, &config()?).await,
+        Command::Unmark(args) => records::unmark(args, &config()?).await,
+        Command::Release(args) => records::release(args, &config()?).await,
         Command::Block(args) => lists::add(Block, args, &config()?).await,
         Command::Unblock(args) => lists::remove(Block, args, &config()?).await,
         Command::Allow(args) => lists::add(Allow, args, &config()?).await,
@@ -89,4 +103,9 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
 fn load_config(file: Option<&Path>) -> anyhow::Result<Config> {
     let default = Some(Path::new(DEFAULT_CONFIG)).filter(|default| default.exists());
     file.or(default).map_or_else(Config::demo, Config::load)
+}
+
+/// Gives a running server time to see what a command has stored.
+async fn let_server_follow() {
+    tokio::time::sleep(crate::gate::STORE_POLL * 2).await;
 }

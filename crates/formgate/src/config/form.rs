@@ -16,6 +16,8 @@ use crate::limits::{KeyPart, Limit};
 pub(crate) struct Form {
     pub(crate) name: String,
     pub(crate) rules: Rules,
+    /// It records verdicts and acts on none.
+    pub(crate) observes: bool,
     /// A second path that it answers on, beside `/f/NAME`.
     pub(crate) path: Option<String>,
     /// The sites that may post to it; any, if empty.
@@ -31,6 +33,13 @@ pub(crate) struct Form {
     pub(crate) token: TokenRules,
     pub(crate) block_spam_for: Option<Millis>,
     pub(crate) deliver: Vec<String>,
+}
+
+#[derive(PartialEq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Mode {
+    Enforce,
+    Observe,
 }
 
 impl Form {
@@ -59,6 +68,7 @@ impl Form {
                 Quota::new(u32::MAX, MINUTE),
             ),
             token: TokenRules::read(section, captcha.is_some()),
+            observes: section.get("mode") == Some(Mode::Observe),
             path: section.parse("path", parse_path),
             origins,
             captcha,

@@ -4,13 +4,13 @@ mod journal;
 mod memory;
 
 use std::hash::Hasher;
-use std::net::IpAddr;
 
 use formgate_core::internal::{Quota, Usage};
 use parking_lot::Mutex;
 use siphasher::sip::SipHasher13;
 
 use self::memory::Memory;
+use crate::address::network_octets;
 use crate::clock::{self, Millis};
 use crate::limits::{Identity, KeyPart, Limit};
 use crate::secret::Secret;
@@ -87,10 +87,7 @@ impl Counters {
         mode: Mode,
     ) -> Result<Claim, KeyPart> {
         let key = limit.key(who)?;
-        let network = key.network.map_or([0; 16], |network| match network.addr() {
-            IpAddr::V4(ip) => ip.to_ipv6_mapped().octets(),
-            IpAddr::V6(ip) => ip.octets(),
-        });
+        let network = key.network.map_or([0; 16], network_octets);
         let [email, phone, fingerprint, user] = [key.email, key.phone, key.fingerprint, key.user]
             .map(|part| part.unwrap_or("").as_bytes());
         let name = [limit.scope.as_bytes(), &network, email, phone, fingerprint, user];

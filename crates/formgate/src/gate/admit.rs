@@ -15,8 +15,8 @@ pub(super) struct Admitted<'a> {
     /// On the allow list.
     pub(super) skips_limits: bool,
     pub(super) since_last_post: Option<Duration>,
-    /// The sender is limited, and was let in only because this may be a repeat.
-    pub(super) limited: Option<Refusal<'a>>,
+    /// The sender was let in only because this may be a repeat, or the form only observes.
+    pub(super) refusal: Option<Refusal<'a>>,
     pub(super) rate: Option<Rate>,
 }
 
@@ -26,9 +26,12 @@ impl Gate {
         arrival: &Arrival<'a>,
     ) -> Result<Admitted<'a>, Refusal<'a>> {
         let form = arrival.form;
-        self.check_sender(arrival)?;
+        let unwanted = match self.check_sender(arrival) {
+            Err(refusal) if !form.observes => return Err(refusal),
+            checked => checked.err(),
+        };
         if arrival.ip.is_some_and(|ip| self.is_allowed(ip)) {
-            return Ok(Admitted { skips_limits: true, ..Admitted::default() });
+            return Ok(Admitted { skips_limits: true, refusal: unwanted, ..Admitted::default() });
         }
 
         let mut claims = Claims::new(&self.services.counters, Identity::of_address(arrival.ip));
@@ -39,13 +42,15 @@ impl Gate {
 
         let idle_for = standing.usage_of(&form.last_post).and_then(|usage| usage.idle_for);
         // A double click or a retry must get its first answer, even if that used up the limit.
-        let may_repeat = standing.granted() && idle_for.is_some_and(|idle| idle <= MINUTE);
+        let may_repeat = idle_for.is_some_and(|idle| idle <= MINUTE);
+        // The ceiling holds even where a form only observes, or a flood would fill the disk.
+        let is_read = standing.granted() && (may_repeat || form.observes);
         match standing.refusal() {
-            Some(refusal) if !may_repeat => Err(refusal),
+            Some(refusal) if !is_read => Err(refusal),
             limited => Ok(Admitted {
                 skips_limits: false,
                 since_last_post: idle_for.map(Duration::from_millis),
-                limited,
+                refusal: unwanted.or(limited),
                 rate: standing.rate(&form.limits, false),
             }),
         }
@@ -53,7 +58,7 @@ impl Gate {
 
     /// Admits a request that is no post. Of the limits, only the ceiling counts it.
     pub(crate) async fn admit_visit(&self, arrival: &Arrival<'_>) -> Result<(), Box<Outcome>> {
-        let mut refusal = self.check_sender(arrival).err();
+        let mut refusal = self.check_sender(arrival).err().filter(|_| !arrival.form.observes);
         if refusal.is_none() && !arrival.ip.is_some_and(|ip| self.is_allowed(ip)) {
             let mut claims = Claims::new(&self.services.counters, Identity::of_address(arrival.ip));
             claims.add(&self.config.server.ceiling, Mode::Take);

@@ -53,6 +53,11 @@ impl Gate {
         findings: &mut Findings,
     ) -> Result<(Verdict, Standing<'a>), Refusal<'a>> {
         let form = arrival.form;
+        if let Some(refusal) =
+            admitted.refusal.clone().filter(|r| r.decision() == Decision::Blocked)
+        {
+            return Err(refusal);
+        }
         if let Some(entry) = self.blocked_claim(arrival, &findings.sender) {
             return Err(Refusal::Listed(entry));
         }

@@ -3,34 +3,57 @@
 use formgate_core::internal::{Findings, Quota, Signal};
 
 use super::{Arrival, Gate};
-use crate::address::sender_network;
-use crate::clock::HOUR;
+use crate::address::{network_octets, sender_network};
+use crate::clock::{DAY, HOUR, Millis};
 use crate::counters::Mode;
 
 /// Phones of one model share a fingerprint, so a few addresses mean nothing.
-const USUAL_ADDRESSES: Quota = Quota::new(20, HOUR);
+const USUAL_ADDRESSES: u32 = 20;
+/// Two or three people may well pass a text on to each other.
+const USUAL_SENDERS: u32 = 3;
 
 impl Gate {
     pub(super) async fn recall(&self, arrival: &Arrival<'_>, findings: &mut Findings) {
-        if let (Some(fingerprint), Some(ip)) = (&findings.sender.fingerprint, arrival.ip) {
-            let name = ["fingerprint", &arrival.form.name, fingerprint].join(" ");
-            if self.is_beyond(&name, &sender_network(ip).to_string(), USUAL_ADDRESSES).await {
-                findings.add(Signal::FingerprintShared, "");
+        let network = arrival.ip.map(|ip| network_octets(sender_network(ip)));
+        if let (Some(fingerprint), Some(network)) = (&findings.sender.fingerprint, &network) {
+            let addresses = self.count_members("fingerprint", &[fingerprint], network, HOUR).await;
+            if addresses > USUAL_ADDRESSES {
+                findings.add(Signal::FingerprintShared, &format!("{addresses} addresses"));
+            }
+        }
+        let sender = network.as_ref().map(|network| &network[..]);
+        let sender = sender.or(findings.sender.email_key.as_deref().map(str::as_bytes));
+        if let (Some(sketch), Some(sender)) = (findings.sketch, sender) {
+            let senders =
+                self.count_members("campaign", &sketch.map(u64::to_le_bytes), sender, DAY).await;
+            if senders > USUAL_SENDERS {
+                findings.add(Signal::CampaignText, &format!("{senders} senders"));
             }
         }
     }
 
-    /// Counts the distinct `member`s of a group, and says whether this one is beyond the quota.
-    async fn is_beyond(&self, group: &str, member: &str, quota: Quota) -> bool {
+    /// Adds `member` to each group, unless it is in the first already, and gives the size of the largest.
+    async fn count_members(
+        &self,
+        kind: &str,
+        groups: &[impl AsRef<[u8]>],
+        member: &[u8],
+        span: Millis,
+    ) -> u32 {
         let counters = &self.services.counters;
-        let seen = counters.claim(
-            &[group.as_bytes(), member.as_bytes()],
-            Quota::new(1, quota.per),
-            Mode::Take,
-        );
-        let counted =
-            counters.count(&[seen, counters.claim(&[group.as_bytes()], quota, Mode::Take)]).await;
-        let is_new = counted.usages[0].remaining > 0;
-        !counted.granted && is_new
+        // Windows that are far from full are the first to go when memory runs short.
+        let quota = Quota::new(u32::MAX, span);
+        let claim = |group: &[u8], member: &[u8]| {
+            counters.claim(&[kind.as_bytes(), group, member], quota, Mode::Take)
+        };
+        let mut claims = vec![claim(groups[0].as_ref(), member)];
+        claims.extend(groups.iter().map(|group| claim(group.as_ref(), b"")));
+        let counted = counters.count(&claims).await;
+        let mut hits = counted.usages.iter().map(|usage| quota.max - usage.remaining);
+        let is_known = hits.next().is_some_and(|own_posts| own_posts > 1);
+        if is_known {
+            counters.give_back(&claims, counted.at).await;
+        }
+        hits.max().unwrap_or(0).saturating_sub(u32::from(is_known))
     }
 }

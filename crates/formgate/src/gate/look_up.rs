@@ -28,6 +28,7 @@ fn is_open(verdict: &Verdict, form: &Form) -> bool {
     let is_ruled = || verdict.signals.iter().any(|signal| signal.action == Some(Decision::Spam));
     match verdict.decision {
         _ if !verdict.errors.is_empty() => false,
+        Decision::Blocked | Decision::Limited => false,
         Decision::Spam => form.rules.on_spam == OnSpam::Silent && !is_ruled(),
         _ => true,
     }

@@ -7,11 +7,13 @@ mod count;
 mod history;
 mod lists;
 mod look_up;
+mod observe;
 mod outcome;
 mod proof;
 mod record;
 mod refusals;
 mod repeats;
+mod replay;
 mod services;
 mod tokens;
 mod upkeep;
@@ -25,9 +27,10 @@ use formgate_core::internal::Voice;
 
 pub(crate) use self::outcome::{Failure, Outcome, Rate, Reply};
 pub(crate) use self::record::KEPT_HEADERS;
+pub(crate) use self::replay::judge_again;
 pub(crate) use self::services::Services;
 pub(crate) use self::tokens::{Issued, Redeemed};
-pub(crate) use self::upkeep::LIST_POLL;
+pub(crate) use self::upkeep::STORE_POLL;
 use crate::config::{Config, Form};
 use crate::input::Unreadable;
 use crate::store::Door;
@@ -60,11 +63,12 @@ impl Gate {
             Err(refusal) => return Ok(self.refuse(arrival, refusal).await),
         };
 
-        let mut submission = match (read.await, admitted.limited.clone()) {
-            (Ok(submission), _) => submission,
-            (Err(_), Some(refusal)) => return Ok(self.refuse(arrival, refusal).await),
-            (Err(cause), None) => return Err(self.unreadable(arrival, cause)),
-        };
+        let mut submission =
+            match (read.await, admitted.refusal.clone().filter(|_| !arrival.form.observes)) {
+                (Ok(submission), _) => submission,
+                (Err(_), Some(refusal)) => return Ok(self.refuse(arrival, refusal).await),
+                (Err(cause), None) => return Err(self.unreadable(arrival, cause)),
+            };
         submission.since_last_post = admitted.since_last_post;
         record::blank_secrets(arrival.form, &mut submission);
         let mut proof = self.take_proof(arrival.form, &mut submission);
@@ -81,7 +85,13 @@ impl Gate {
         proof.note(arrival, &mut findings);
         self.recall(arrival, &mut findings).await;
 
-        let mut outcome = match self.count(arrival, &admitted, &mut proof, &mut findings).await {
+        let counted = match self.count(arrival, &admitted, &mut proof, &mut findings).await {
+            Err(refusal) if arrival.form.observes => {
+                Ok(self.overrule(arrival, &refusal, &findings).await)
+            }
+            counted => counted,
+        };
+        let mut outcome = match counted {
             Ok((mut verdict, mut taken)) => {
                 let captcha = captcha.as_ref();
                 self.look_up(arrival, captcha, &mut findings, &mut verdict, &mut taken).await;

@@ -49,6 +49,7 @@ pub(crate) enum Failure {
 impl Reply {
     pub(crate) fn to(verdict: &Verdict, form: &Form) -> Self {
         match (verdict.decision, form.rules.on_spam) {
+            (Decision::Allow, _) => Self::Success,
             (Decision::Blocked, _) | (Decision::Spam, OnSpam::Reject) => Self::Forbidden,
             (Decision::Limited, _) => Self::Limited,
             (Decision::Spam, OnSpam::Invalid) => Self::Invalid,

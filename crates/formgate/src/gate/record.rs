@@ -48,13 +48,16 @@ impl Gate {
         marks: Option<RepeatMarks>,
     ) -> Result<Outcome, Failure> {
         let (form, store) = (arrival.form, &self.services.store);
-        let reply = Reply::to(&verdict, form);
-        let rate = taken.rate(&form.limits, reply == Reply::Success);
         // Anyone can use up another person's e-mail limit; that must not get the victim blocked.
         let is_own_fault = !findings.has(Signal::LimitExceeded);
-        let was_counted = Owes::by(&verdict, form) != Owes::Nothing;
         let record = new_record(arrival, submission, findings, &verdict);
         verdict.id = Some(record.id.clone());
+        if form.observes {
+            super::observe::wave_through(&mut verdict, arrival);
+        }
+        let reply = Reply::to(&verdict, form);
+        let rate = taken.rate(&form.limits, reply == Reply::Success);
+        let was_counted = Owes::by(&verdict, form) != Owes::Nothing;
 
         // No limit holds back posts that took nothing, so they must not each get a record.
         if !was_counted && arrival.ip.is_some() {

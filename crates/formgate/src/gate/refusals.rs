@@ -34,6 +34,29 @@ pub(super) enum Refusal<'a> {
     },
 }
 
+impl Refusal<'_> {
+    pub(super) fn decision(&self) -> Decision {
+        if matches!(self, Self::Limited { .. }) { Decision::Limited } else { Decision::Blocked }
+    }
+
+    pub(super) fn reason(&self) -> ScoredSignal {
+        let detail = match self {
+            Self::Listed(entry) => entry.to_string(),
+            Self::Origin(origin) => origin.clone(),
+            Self::Limited { limit, .. } => limit.describe(),
+        };
+        ScoredSignal::rule(self.code(), detail, self.decision())
+    }
+
+    fn code(&self) -> &'static str {
+        match self {
+            Self::Listed(_) => "list.blocked",
+            Self::Origin(_) => "origin.foreign",
+            Self::Limited { .. } => "limit.reached",
+        }
+    }
+}
+
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct TallyKey {
     form: String,
@@ -114,12 +137,9 @@ impl Tallies {
 
 impl Gate {
     pub(super) async fn refuse(&self, arrival: &Arrival<'_>, refusal: Refusal<'_>) -> Outcome {
+        let (code, reason) = (refusal.code(), refusal.reason());
         let blocked = || Verdict::bare(Decision::Blocked, arrival.voice.say("blocked").to_owned());
-        let (mut verdict, code, detail, sender, rate) = match refusal {
-            Refusal::Listed(entry) => {
-                (blocked(), "list.blocked", entry.to_string(), Some(entry), None)
-            }
-            Refusal::Origin(origin) => (blocked(), "origin.foreign", origin, None, None),
+        let (mut verdict, sender, rate) = match refusal {
             Refusal::Limited { limit, mut usage, key, blocks } => {
                 for (span, subject) in blocks {
                     self.block(subject, span, format!("went over {}", limit.describe())).await;
@@ -128,16 +148,11 @@ impl Gate {
                 let seconds = usage.reset_in.div_ceil(SECOND);
                 let mut verdict = Verdict::bare(Decision::Limited, arrival.voice.limited(seconds));
                 verdict.retry_after = Some(seconds);
-                (
-                    verdict,
-                    "limit.reached",
-                    limit.describe(),
-                    key,
-                    Some(Rate { quota: limit.quota, usage }),
-                )
+                (verdict, key, Some(Rate { quota: limit.quota, usage }))
             }
+            Refusal::Listed(entry) => (blocked(), Some(entry), None),
+            _ => (blocked(), None, None),
         };
-        let reason = ScoredSignal::rule(code, detail, verdict.decision);
         verdict.id = Some(self.leave_trace(arrival, code, sender, &reason));
         verdict.signals.push(reason);
         Outcome::new(verdict, arrival.form, rate)

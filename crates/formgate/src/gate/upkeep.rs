@@ -9,8 +9,8 @@ use crate::clock;
 
 /// A kill loses what was counted since the last flush.
 const FLUSH_EVERY: Duration = Duration::from_millis(400);
-/// How soon a running server follows `formgate block`.
-pub(crate) const LIST_POLL: Duration = Duration::from_millis(200);
+/// How soon a running server follows commands such as `formgate block`.
+pub(crate) const STORE_POLL: Duration = Duration::from_millis(200);
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
 
 impl Gate {
@@ -18,7 +18,7 @@ impl Gate {
     pub(crate) async fn keep_up(&self) {
         tokio::join!(
             every(FLUSH_EVERY, "store the counters", || self.flush()),
-            every(LIST_POLL, "read the lists", || self.sync_lists()),
+            every(STORE_POLL, "read the lists", || self.sync_lists()),
             every(SWEEP_EVERY, "sweep", || self.sweep()),
         );
     }

@@ -95,3 +95,16 @@ impl FromRequestParts<Arc<Gate>> for ApiKey {
         Err(Problem::new(StatusCode::UNAUTHORIZED, detail))
     }
 }
+
+/// Proof that the request carries one of `admin_keys`.
+pub(super) struct AdminKey;
+
+impl FromRequestParts<Arc<Gate>> for AdminKey {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, gate: &Arc<Gate>) -> Result<Self, Problem> {
+        let detail = "send `Authorization: Bearer KEY` with one of the config's admin_keys";
+        let is_known = bears_one_of(&parts.headers, &gate.config.server.admin_keys);
+        is_known.then_some(Self).ok_or_else(|| Problem::new(StatusCode::UNAUTHORIZED, detail))
+    }
+}

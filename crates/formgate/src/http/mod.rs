@@ -1,5 +1,6 @@
 //! The doors: one file each, all thin adapters over the gate.
 
+mod admin;
 mod answer;
 mod api;
 mod check;
@@ -48,6 +49,7 @@ impl Doors {
             .route("/formgate.js", scripts::serve(scripts::WIDGET))
             .merge(count::routes())
             .route("/v1/check", post(check::check))
+            .merge(admin::routes())
             .method_not_allowed_fallback(async || {
                 Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
             })

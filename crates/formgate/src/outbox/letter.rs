@@ -45,7 +45,7 @@ impl Letter {
             Language::En => &ENGLISH,
             Language::De => &GERMAN,
         };
-        let is_suspect = record.decision == Decision::Suspect;
+        let is_suspect = record.decision != Decision::Allow && record.released.is_none();
         let mark = if is_suspect { words.suspect_mark } else { "" };
         let sender = record.context.sender_name.as_ref().or(record.context.reply_to.as_ref());
         let from = sender

@@ -6,6 +6,7 @@
 mod deliveries;
 mod journal;
 mod list_entries;
+mod marks;
 mod record;
 mod records;
 mod security_log;
@@ -21,6 +22,7 @@ use anyhow::Context as _;
 pub(crate) use self::deliveries::{Attempted, Delivery, NewDeliveries};
 pub(crate) use self::journal::JournalPage;
 pub(crate) use self::list_entries::ListEntry;
+pub(crate) use self::marks::Label;
 pub(crate) use self::record::{Context, Door, Fields, Record};
 pub(crate) use self::records::RepeatMarks;
 pub(crate) use self::security_log::{SECURITY_LOG_LENGTH, SecurityEntry, SecurityEvent};

@@ -29,6 +29,9 @@ pub(crate) struct Record {
     pub(crate) count: u64,
     #[serde(serialize_with = "as_rfc3339")]
     pub(crate) last_time: Millis,
+    /// When an operator had it delivered in spite of its decision.
+    #[serde(serialize_with = "as_optional_rfc3339", skip_serializing_if = "Option::is_none")]
+    pub(crate) released: Option<Millis>,
     #[serde(flatten)]
     pub(crate) context: Context,
     /// The sender's canonical keys, to find their records by.
@@ -77,6 +80,7 @@ impl Record {
             ip,
             count: 1,
             last_time: time,
+            released: None,
             context: Context::default(),
             email: None,
             phone: None,
@@ -96,6 +100,13 @@ fn new_id(time: Millis) -> String {
 
 fn as_rfc3339<S: Serializer>(time: &Millis, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_str(&rfc3339(*time))
+}
+
+fn as_optional_rfc3339<S: Serializer>(
+    time: &Option<Millis>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    time.map(rfc3339).serialize(serializer)
 }
 
 /// Fields in the order posted. In JSON an object, where a repeated field is a list.

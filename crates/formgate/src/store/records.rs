@@ -7,7 +7,7 @@ use super::{Record, Store, deliveries};
 use crate::clock::Millis;
 
 const COLUMNS: &str = "id, time, form, decision, score, signals, fields, context, ip, email, phone, \
-    fingerprint, count, last_time";
+    fingerprint, count, last_time, released";
 
 /// What makes a later post a repeat of this one: its key or its token, and the same fields.
 #[derive(Clone, Debug)]
@@ -85,6 +85,18 @@ impl Store {
         Ok(!self.write(statements).await?.is_empty())
     }
 
+    /// Has a record delivered to those of `targets` that it has not gone to.
+    pub(crate) async fn release(
+        &self,
+        record: &Record,
+        targets: &[String],
+        now: Millis,
+    ) -> anyhow::Result<()> {
+        let note = "UPDATE records SET released = COALESCE(released, ?2) WHERE id = ?1";
+        let deliveries = targets.iter().map(|target| deliveries::insert_once(record, target));
+        self.commit(deliveries.chain([sql!(note, record.id.as_str(), now)]).collect()).await
+    }
+
     pub(crate) async fn record(&self, id: &str) -> anyhow::Result<Option<Record>> {
         let query = sql!(format!("SELECT {COLUMNS} FROM records WHERE id = ?1"), id);
         Ok(self.read(query, from_row).await?.pop())
@@ -154,5 +166,6 @@ fn from_row(row: &mut Row) -> anyhow::Result<Record> {
         fingerprint: row.optional_text()?,
         count: row.number()?,
         last_time: row.number()?,
+        released: row.optional_number()?,
     })
 }

@@ -69,11 +69,16 @@ impl Row {
         Self(values.into_iter())
     }
 
-    pub(super) fn number(&mut self) -> anyhow::Result<u64> {
+    pub(super) fn optional_number(&mut self) -> anyhow::Result<Option<u64>> {
         match self.0.next() {
-            Some(Value::Int(number)) => Ok(number.try_into()?),
+            Some(Value::Int(number)) => Ok(Some(number.try_into()?)),
+            Some(Value::Null) => Ok(None),
             _ => bail!("a stored value is not a number"),
         }
+    }
+
+    pub(super) fn number(&mut self) -> anyhow::Result<u64> {
+        self.optional_number()?.context("a stored number is missing")
     }
 
     pub(super) fn optional_text(&mut self) -> anyhow::Result<Option<String>> {

@@ -11,5 +11,6 @@ mod lists;
 mod setup;
 mod support;
 mod tokens;
+mod tuning;
 mod unreadable;
 mod visitor_counter;

@@ -1,0 +1,58 @@
+//! `formgate mark`, `unmark` and `release`
+
+use super::let_server_follow;
+use crate::config::Config;
+use crate::operator;
+use crate::store::{Label, Store};
+
+#[derive(clap::Args)]
+pub(super) struct Mark {
+    label: Label,
+    #[command(flatten)]
+    records: Records,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Records {
+    /// As `formgate export` and the mails show them
+    #[arg(required = true, value_name = "ID")]
+    ids: Vec<String>,
+}
+
+pub(super) async fn mark(Mark { label, records }: Mark, config: &Config) -> anyhow::Result<()> {
+    let done = format!("marked as {}", label.as_str());
+    each(records, config, &done, async |store, id| operator::mark(store, id, label).await).await
+}
+
+pub(super) async fn unmark(records: Records, config: &Config) -> anyhow::Result<()> {
+    each(records, config, "no longer marked", async |store, id| operator::unmark(store, id).await)
+        .await
+}
+
+pub(super) async fn release(records: Records, config: &Config) -> anyhow::Result<()> {
+    each(records, config, "released", async |store, id| operator::release(config, store, id).await)
+        .await
+}
+
+/// One wrong id does not keep the others from being done.
+async fn each(
+    Records { ids }: Records,
+    config: &Config,
+    done: &str,
+    act: impl AsyncFn(&Store, &str) -> Result<(), operator::NotDone>,
+) -> anyhow::Result<()> {
+    let store = Store::open_existing(&config.server.data_dir)?;
+    let mut failures = 0;
+    for id in &ids {
+        match act(&store, id).await {
+            Ok(()) => println!("{id}: {done}"),
+            Err(cause) => {
+                eprintln!("{id}: {cause}");
+                failures += 1;
+            }
+        }
+    }
+    let_server_follow().await;
+    anyhow::ensure!(failures == 0, "{failures} of {} could not be {done}", ids.len());
+    Ok(())
+}

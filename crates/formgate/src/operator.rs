@@ -1,0 +1,65 @@
+//! What an operator can do to a record, by command or by API.
+
+use std::fmt;
+
+use crate::clock;
+use crate::config::Config;
+use crate::store::{Label, Record, Store};
+
+/// Why an action was not carried out.
+#[derive(Debug)]
+pub(crate) enum NotDone {
+    NoSuchRecord,
+    Impossible(&'static str),
+    Store(anyhow::Error),
+}
+
+impl fmt::Display for NotDone {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NoSuchRecord => f.write_str("there is no record with this id"),
+            Self::Impossible(cause) => f.write_str(cause),
+            Self::Store(error) => write!(f, "the database failed: {error:#}"),
+        }
+    }
+}
+
+impl std::error::Error for NotDone {}
+
+impl From<anyhow::Error> for NotDone {
+    fn from(error: anyhow::Error) -> Self {
+        Self::Store(error)
+    }
+}
+
+/// Teaches the record's form. It changes no verdict that was given, and delivers nothing.
+pub(crate) async fn mark(store: &Store, id: &str, label: Label) -> Result<(), NotDone> {
+    let record = with_fields(store, id).await?;
+    Ok(store.put_mark(&record.id, &record.form, &record.fields, label, clock::now()).await?)
+}
+
+pub(crate) async fn unmark(store: &Store, id: &str) -> Result<(), NotDone> {
+    match store.remove_mark(&id.to_ascii_uppercase()).await? {
+        true => Ok(()),
+        false => Err(NotDone::Impossible("no record with this id is marked")),
+    }
+}
+
+/// Sends a record to the form's targets that have not got it, and marks it as ham.
+pub(crate) async fn release(config: &Config, store: &Store, id: &str) -> Result<(), NotDone> {
+    let record = with_fields(store, id).await?;
+    let form = config
+        .forms
+        .get(&record.form)
+        .ok_or(NotDone::Impossible("the config lacks this record's form"))?;
+    store.release(&record, &form.deliver, clock::now()).await?;
+    Ok(store.put_mark(&record.id, &record.form, &record.fields, Label::Ham, clock::now()).await?)
+}
+
+async fn with_fields(store: &Store, id: &str) -> Result<Record, NotDone> {
+    let record = store.record(&id.to_ascii_uppercase()).await?.ok_or(NotDone::NoSuchRecord)?;
+    if record.fields.0.is_empty() {
+        return Err(NotDone::Impossible("this record has no fields; the post was refused unread"));
+    }
+    Ok(record)
+}

@@ -26,6 +26,8 @@ pub(crate) struct Finding {
     pub(crate) signal: Signal,
     pub(crate) field: Option<String>,
     pub(crate) detail: Option<String>,
+    /// How much of the signal's weight counts.
+    pub(crate) percent: i32,
 }
 
 /// Who the sender claims to be, from the first usable field of each kind.
@@ -47,12 +49,17 @@ pub struct Sender {
 impl Findings {
     /// Notes a signal about the whole request. An empty `detail` is none.
     pub fn add(&mut self, signal: Signal, detail: &str) {
-        self.push(signal, None, detail);
+        self.push(signal, 100, None, detail);
     }
 
     /// Notes a signal about one field.
     pub fn add_on(&mut self, signal: Signal, field: &str, detail: &str) {
-        self.push(signal, Some(field.to_owned()), detail);
+        self.add_graded(signal, 100, field, detail);
+    }
+
+    /// Like `add_on`, for a finding that earns only `percent` of its signal's weight.
+    pub fn add_graded(&mut self, signal: Signal, percent: i32, field: &str, detail: &str) {
+        self.push(signal, percent, Some(field.to_owned()), detail);
     }
 
     /// Like `add_on`, for a signal that counts once however many fields show it.
@@ -66,8 +73,8 @@ impl Findings {
         self.found.iter().any(|finding| finding.signal == signal)
     }
 
-    fn push(&mut self, signal: Signal, field: Option<String>, detail: &str) {
+    fn push(&mut self, signal: Signal, percent: i32, field: Option<String>, detail: &str) {
         let detail = (!detail.is_empty()).then(|| detail.chars().take(MAX_DETAIL_CHARS).collect());
-        self.found.push(Finding { signal, field, detail });
+        self.found.push(Finding { signal, field, detail, percent });
     }
 }

@@ -26,6 +26,7 @@ mod score;
 #[doc(hidden)]
 mod signal;
 mod submission;
+#[doc(hidden)]
 mod text;
 mod verdict;
 
@@ -45,4 +46,5 @@ pub mod internal {
     pub use crate::policy::{Action, OnSpam, Rules};
     pub use crate::signal::Signal;
     pub use crate::submission::{Field, Headers};
+    pub use crate::text::{Lessons, Model, Training};
 }

@@ -12,6 +12,7 @@ use crate::messages::{Language, Messages, Register, Voice};
 use crate::score;
 use crate::signal::{GROUP_CAPS, Signal};
 use crate::submission::Submission;
+use crate::text::Model;
 use crate::verdict::Verdict;
 
 /// The rules of one form. The default suits a contact form.
@@ -66,6 +67,7 @@ pub struct Rules {
     pub honeypots: Vec<String>,
     /// The operator's own words and phrases, which raise `keywords.custom`.
     pub keywords: Keywords,
+    pub model: Model,
     /// From this many links on, `links.many` is raised.
     pub many_links: usize,
     /// A post sooner than this after the address's last one raises `timing.rapid`.
@@ -89,6 +91,7 @@ impl Default for Rules {
             fields: Vec::new(),
             honeypots: Vec::new(),
             keywords: Keywords::default(),
+            model: Model::default(),
             many_links: 3,
             min_interval: Duration::from_secs(2),
             weights: HashMap::new(),

@@ -55,6 +55,12 @@ pub(crate) fn decide(rules: &Rules, findings: &Findings, voice: Voice<'_>) -> Ve
     }
 }
 
+/// What the findings of some groups add to the score.
+pub(crate) fn points_of_groups(rules: &Rules, findings: &Findings, groups: &[&str]) -> i32 {
+    let found = findings.found.iter().filter(|f| groups.contains(&f.signal.group()));
+    capped_sum(rules, found.filter_map(|f| weigh(rules, f)).collect::<Vec<_>>().iter())
+}
+
 fn weigh<'a>(rules: &Rules, finding: &'a Finding) -> Option<Weighed<'a>> {
     let signal = finding.signal;
     let weight = rules.weights.get(&signal).copied();
@@ -69,7 +75,9 @@ fn weigh<'a>(rules: &Rules, finding: &'a Finding) -> Option<Weighed<'a>> {
     };
     let points = match effect {
         Effect::Spam | Effect::Error | Effect::Confirm => 0,
-        Effect::Points | Effect::Doubt => weight.unwrap_or(signal.default_points()),
+        Effect::Points | Effect::Doubt => {
+            weight.unwrap_or(signal.default_points()) * finding.percent / 100
+        }
     };
     Some(Weighed { finding, effect, points })
 }
@@ -156,6 +164,10 @@ mod tests {
     #[test]
     fn no_weighed_signal_reaches_spam_alone() {
         for &signal in Signal::ALL.iter().filter(|signal| signal.effect() != Effect::Spam) {
+            // These two earn all of their points only where they are sure.
+            if matches!(signal, Signal::TextModel | Signal::LearnedSpam) {
+                continue;
+            }
             let decision = verdict(&Rules::default(), &[signal]).decision;
             assert_ne!(decision, Decision::Spam, "{}", signal.code());
         }

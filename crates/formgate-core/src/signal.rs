@@ -101,6 +101,11 @@ signals! {
     CaptchaLowScore     "captcha.low_score"     45 Points "The captcha's service doubts that the sender is a person."
     LookupUnavailable   "lookup.unavailable"     0 Points "An outside service gave no usable answer."
     CampaignText        "campaign.text"         45 Points "Many senders posted the same long text, or nearly so."
+    TextRandomFields    "text.random_fields"    35 Points "Several texts are random mixes of upper and lower case."
+    TextForeignScript   "text.foreign_script"   20 Points "A text is in a script that the form's language does not use."
+    TextModel           "text.model"            80 Points "The text model takes the text for spam; the surer, the more points."
+    LearnedSpam         "learned.spam"          80 Points "The operator marked the same text as spam."
+    LearnedHam          "learned.ham"         -100 Points "The operator marked the same text as ham; takes back the text's points."
     LimitExceeded       "limit.exceeded"         0 Spam   "The post went over a limit that sends to quarantine."
 }
 

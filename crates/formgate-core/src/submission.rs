@@ -1,7 +1,10 @@
 //! What is known about one post.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Duration;
+
+use crate::text::Lessons;
 
 /// One post: its fields and whatever the caller knows about the request.
 ///
@@ -18,6 +21,9 @@ pub struct Submission {
     /// How long ago the same address last posted to this form.
     #[doc(hidden)]
     pub since_last_post: Option<Duration>,
+    /// What the form has learned from its operator.
+    #[doc(hidden)]
+    pub lessons: Option<Arc<Lessons>>,
 }
 
 impl Submission {

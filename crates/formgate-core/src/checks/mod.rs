@@ -9,10 +9,12 @@ mod headers;
 mod honeypot;
 mod keywords;
 mod links;
+mod model;
 mod name;
 mod parsed;
 mod phone;
 mod random;
+mod script;
 mod sender;
 mod shouting;
 mod timing;
@@ -21,6 +23,7 @@ pub use campaign::Sketch;
 pub use email::{domain_key, email_key, meant_domain};
 pub use keywords::Keywords;
 use parsed::Parsed;
+pub(crate) use parsed::texts_of;
 pub use phone::{PhoneFacts, PhoneType, is_region, phone_key};
 
 use crate::findings::Findings;
@@ -42,6 +45,8 @@ const CHECKS: &[fn(&Parsed<'_>, &mut Findings)] = &[
     shouting::check,
     random::check,
     campaign::note,
+    script::check,
+    model::check,
     sender::note,
 ];
 

@@ -2,7 +2,7 @@
 
 use crate::field::FieldKind;
 use crate::policy::Rules;
-use crate::submission::Submission;
+use crate::submission::{Field, Submission};
 use crate::text;
 
 pub(super) struct Parsed<'a> {
@@ -38,4 +38,11 @@ impl<'a> Parsed<'a> {
     pub(super) fn texts(&self) -> impl Iterator<Item = &Entry<'a>> {
         self.of_kind(FieldKind::Text)
     }
+}
+
+/// The values that `Parsed::texts` would give for these fields.
+pub(crate) fn texts_of<'a>(rules: &Rules, fields: &'a [Field]) -> Vec<&'a str> {
+    let is_text = |name| rules.kind_of(name) == FieldKind::Text && !rules.is_honeypot(name);
+    let texts = fields.iter().filter(|field| is_text(&field.name));
+    texts.map(|field| text::trim(&field.value)).filter(|text| !text.is_empty()).collect()
 }

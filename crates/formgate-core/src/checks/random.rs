@@ -6,7 +6,8 @@ use crate::signal::Signal;
 use crate::text::random::is_random;
 
 pub(super) fn check(form: &Parsed<'_>, found: &mut Findings) {
-    if let Some(field) = form.texts().find(|field| field.value.split_whitespace().all(is_random)) {
-        found.add_on(Signal::TextRandom, field.name, field.value);
+    let random = form.texts().filter(|field| field.value.split_whitespace().all(is_random));
+    for (field, signal) in random.zip([Signal::TextRandom, Signal::TextRandomFields]) {
+        found.add_on(signal, field.name, field.value);
     }
 }

@@ -1,12 +1,21 @@
-//! Reading text: normalising it, and finding links and random strings in it.
+//! Reading text: normalising it, finding links and random strings in it, and the model.
 
+pub(crate) mod features;
+mod fit;
 mod fold;
+mod lessons;
 pub(crate) mod links;
+mod model;
 pub(crate) mod random;
+pub(crate) mod script;
+mod training;
 
 use std::borrow::Cow;
 
 pub(crate) use fold::fold;
+pub use lessons::Lessons;
+pub use model::Model;
+pub use training::Training;
 
 /// Characters without a glyph, which come along when people copy from chats and address books.
 pub(crate) fn is_invisible(c: char) -> bool {

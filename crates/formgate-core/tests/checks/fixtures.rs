@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::time::Duration;
 
-use formgate_core::internal::{FieldKind, FieldRule, Keywords, Language, Signal};
+use formgate_core::internal::{Action, FieldKind, FieldRule, Keywords, Language, Signal};
 use formgate_core::{Decision, Policy, Submission};
 use serde::Deserialize;
 
@@ -18,6 +18,8 @@ struct Case {
     honeypots: Vec<String>,
     keywords: Vec<String>,
     rules: Map<Rule>,
+    /// The text model is off unless asked for, so that retraining it leaves other fixtures alone.
+    model: bool,
 
     /// A list repeats the field.
     fields: Map<toml::Value>,
@@ -52,6 +54,9 @@ impl Case {
         policy.rules.keywords = Keywords::new(&self.keywords).unwrap();
         for (name, &Rule { kind, required, min, max }) in &self.rules {
             policy.rules.fields.push(FieldRule { name: name.clone(), kind, required, min, max });
+        }
+        if !self.model {
+            policy.rules.actions.insert(Signal::TextModel, Action::Off);
         }
         policy
     }

@@ -65,7 +65,7 @@ fn print(verdicts: impl Iterator<Item = Verdict>) -> io::Result<()> {
     out.flush()
 }
 
-fn parse_encoding(name: &str) -> Result<&'static Encoding, &'static str> {
+pub(super) fn parse_encoding(name: &str) -> Result<&'static Encoding, &'static str> {
     Encoding::for_label_no_replacement(name.as_bytes())
         .ok_or("not a known encoding, such as windows-1250 or shift_jis")
 }

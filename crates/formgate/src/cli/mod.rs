@@ -2,12 +2,15 @@
 
 mod check;
 mod counter;
+mod eval;
 mod export;
 mod init;
+mod labelled;
 mod lists;
 mod records;
 mod replay;
 mod serve;
+mod train;
 
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -39,6 +42,10 @@ enum Command {
     Init(init::Args),
     /// Judge the rows of a JSON Lines or CSV file, without limits or storage
     Check(check::Args),
+    /// Measure how well files of rows labelled spam or ham are judged
+    Eval(eval::Args),
+    /// Train a text model on files of rows labelled spam or ham
+    Train(train::Args),
     /// Print every stored record
     Export(export::Args),
     /// Show which stored submissions a config would judge differently
@@ -86,6 +93,8 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Serve(args) => serve::run(args, config()?).await,
         Command::Init(args) => init::run(args, cli.config.as_deref()),
         Command::Check(args) => check::run(&config()?, &args),
+        Command::Eval(args) => eval::run(&config()?, &args),
+        Command::Train(args) => train::run(&config()?, &args),
         Command::Export(args) => export::run(args, &config()?).await,
         Command::Replay(args) => replay::run(args, &config()?).await,
         Command::Mark(args) => records::mark(args, &config()?).await,

@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use formgate_core::internal::{FieldRule, Keywords, Language, Messages, Rules, Signal, is_region};
+use formgate_core::internal::{
+    FieldRule, Keywords, Language, Messages, Model, Rules, Signal, is_region,
+};
 
 use super::problems::suggestion;
 use super::reader::{Item, Section};
@@ -19,6 +21,7 @@ pub(super) fn read(form: &Section<'_>) -> Rules {
         weights: by_signal(&form.section("weights"), |item| {
             item.within(-100..=100).map(|n| n as i32)
         }),
+        model: read_model(form).unwrap_or_default(),
         actions: by_signal(&form.section("actions"), |item| item.get()),
         ..Rules::default()
     };
@@ -52,6 +55,15 @@ pub(super) fn parse_region(text: &str) -> Result<String, String> {
     } else {
         Err(format!("`{text}` is not a country code like DE or GB"))
     }
+}
+
+fn read_model(form: &Section<'_>) -> Option<Model> {
+    let file = form.file("model")?;
+    let bytes = std::fs::read(&file).map_err(|error| error.to_string());
+    let model = bytes.and_then(|bytes| Ok(Model::from_bytes(&bytes)?));
+    model
+        .map_err(|cause| form.problem("model", format!("cannot use {}: {cause}", file.display())))
+        .ok()
 }
 
 fn read_field(name: String, section: &Section<'_>) -> FieldRule {

@@ -1,0 +1,167 @@
+//! What the model sees of a post's texts: hashed words and pairs of words, and their shape.
+
+use super::{fold, links, script};
+
+pub(crate) const BUCKETS: usize = 1 << 19;
+/// Later words are not read, which bounds the work and what one lesson keeps.
+const MAX_WORDS: usize = 600;
+/// Counts as so many more features, so that a few words never weigh as much as a full text.
+const DAMPING: f32 = 8.0;
+const SHAPE_VALUE: f32 = 0.1;
+
+/// The words that stand for links and addresses, whose letters say nothing that would last.
+const LINK: &str = " qqlink ";
+const ADDRESS: &str = " qqaddress ";
+const DOMAIN_ENDINGS: &[&str] = &[
+    "com", "net", "org", "info", "biz", "io", "co", "de", "at", "ch", "eu", "uk", "fr", "ru", "cn",
+    "ly", "me", "top", "xyz", "online", "site", "shop", "example",
+];
+const CODE_MARKS: &[&str] = &["`", "()", "{", "==", " = ", "__"];
+
+/// Each shape has a bucket of its own, below those of the words.
+const SHAPES: usize = 16;
+
+/// One post, as a sparse vector.
+#[derive(Clone, Debug)]
+pub(crate) struct Features {
+    /// Of words and pairs of words, each once.
+    buckets: Vec<u32>,
+    shapes: [bool; SHAPES],
+    /// How many words there are, without links and addresses.
+    pub(crate) words: usize,
+    pub(crate) has_markup: bool,
+}
+
+impl Features {
+    pub(crate) fn of(texts: &[&str]) -> Self {
+        let mut buckets = Vec::with_capacity(256);
+        let (mut words, mut link_count, mut ends_in_link) = (0, 0, false);
+        for text in texts {
+            link_count += links::find(text).count();
+            let mut previous = None;
+            for word in fold(&prose(text)).split_ascii_whitespace() {
+                if buckets.len() >= 2 * MAX_WORDS {
+                    break;
+                }
+                let hash = hash_word(word);
+                buckets.push(bucket(hash));
+                buckets.extend(previous.map(|first: u64| bucket(first.rotate_left(21) ^ hash)));
+                previous = Some(hash);
+                ends_in_link = word == LINK.trim_ascii();
+                words += usize::from(word != "." && !is_stand_in(word));
+            }
+        }
+        buckets.sort_unstable();
+        buckets.dedup();
+
+        let any = |holds: fn(&str) -> bool| texts.iter().any(|text| holds(text));
+        let has_link = link_count > 0;
+        let has_markup = any(|text| links::markup(text).is_some());
+        let is_foreign = any(script::is_foreign);
+        let shapes = [
+            true,
+            has_link,
+            link_count >= 2,
+            link_count >= 4,
+            has_markup,
+            has_link && any(|text| text.contains("](")),
+            has_link && words < 8,
+            has_link && words < 25,
+            ends_in_link,
+            is_foreign,
+            is_foreign && has_link,
+            any(|text| CODE_MARKS.iter().any(|mark| text.contains(mark))),
+            any(|text| text.contains('?')),
+            has_link && any(|text| text.contains("? ") || text.ends_with('?')),
+            words < 8,
+            words >= 60,
+        ];
+        Self { buckets, shapes, words, has_markup }
+    }
+
+    /// Each bucket with its value.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (usize, f32)> {
+        let value = 1.0 / (self.buckets.len() as f32 + DAMPING).sqrt();
+        let shapes = (0..SHAPES).filter(|&shape| self.shapes[shape]);
+        let words = self.buckets.iter().map(move |&bucket| (bucket as usize, value));
+        shapes.map(|shape| (shape, SHAPE_VALUE)).chain(words)
+    }
+
+    pub(crate) fn dot(&self, weight: impl Fn(usize) -> f32) -> f32 {
+        self.entries().map(|(bucket, value)| weight(bucket) * value).sum()
+    }
+}
+
+/// The words of `texts` with the highest positive weights, as they were written.
+pub(crate) fn heaviest_words(
+    texts: &[&str],
+    count: usize,
+    weight: impl Fn(usize) -> f32,
+) -> Vec<String> {
+    let proses: Vec<_> = texts.iter().map(|text| prose(text)).collect();
+    let words = proses.iter().flat_map(|prose| prose.split(|c: char| !c.is_alphanumeric()));
+    let telling = |word: &&str| word.len() > 2 && word.chars().all(char::is_alphabetic);
+    let mut weighed: Vec<_> = (words.filter(telling).filter(|word| !is_stand_in(word)))
+        .take(MAX_WORDS)
+        .filter_map(|word| {
+            let bucket = bucket(hash_word(fold(word).split_ascii_whitespace().next()?));
+            Some((weight(bucket as usize), bucket, word))
+        })
+        .filter(|(weight, ..)| *weight > 0.0)
+        .collect();
+    weighed.sort_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+    weighed.dedup_by_key(|(_, bucket, _)| *bucket);
+    weighed.into_iter().take(count).map(|(.., word)| word.to_owned()).collect()
+}
+
+/// The same for texts that differ only in case, spacing and punctuation.
+pub(crate) fn identity(texts: &[&str]) -> u64 {
+    hash(&fold(&texts.join(" ")).replace(" . ", ""))
+}
+
+/// The text with a stand-in for each link, e-mail address, handle and bare domain.
+fn prose(text: &str) -> String {
+    let mut prose = String::with_capacity(text.len() + LINK.len());
+    for chunk in text.split_ascii_whitespace() {
+        let mut rest = chunk;
+        if chunk.bytes().any(|byte| matches!(byte, b'.' | b':' | b'@')) {
+            let mut end = 0;
+            for link in links::find(chunk) {
+                let start = link.as_ptr().addr() - chunk.as_ptr().addr();
+                prose.extend([&chunk[end..start], LINK]);
+                end = start + link.len();
+            }
+            rest = if is_address(&chunk[end..]) { ADDRESS } else { &chunk[end..] };
+        }
+        prose.extend([rest, " "]);
+    }
+    prose
+}
+
+fn is_address(chunk: &str) -> bool {
+    let is_ending = |part: &str| {
+        let word = part.split(|c: char| !c.is_alphanumeric()).next().unwrap_or_default();
+        DOMAIN_ENDINGS.contains(&word)
+    };
+    chunk.contains('@') || chunk.split('.').skip(1).any(is_ending)
+}
+
+fn is_stand_in(word: &str) -> bool {
+    word == LINK.trim_ascii() || word == ADDRESS.trim_ascii()
+}
+
+/// All numbers are one word.
+fn hash_word(word: &str) -> u64 {
+    hash(if word.starts_with(|c: char| c.is_ascii_digit()) { "0" } else { word })
+}
+
+/// FNV-1a. Model files depend on it, so it cannot be a hasher that may change with a release.
+fn hash(text: &str) -> u64 {
+    let step = |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
+    text.bytes().fold(0xcbf2_9ce4_8422_2325, step)
+}
+
+fn bucket(hash: u64) -> u32 {
+    let mixed = hash.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - BUCKETS.ilog2());
+    (mixed as u32).max(SHAPES as u32)
+}

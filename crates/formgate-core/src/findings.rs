@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
+
 use crate::checks::PhoneFacts;
+use crate::place::Place;
 use crate::signal::Signal;
 
 /// Evidence is quoted from the visitor, so it is cut to a length that suits a log line.
@@ -17,6 +20,8 @@ pub struct Findings {
     /// By field: the normalised form.
     pub values: BTreeMap<String, String>,
     pub sender: Sender,
+    pub place: Place,
+    pub llm: Option<LlmAnswer>,
     /// Of the longest text, if that is long enough to tell a campaign by.
     pub sketch: Option<crate::checks::Sketch>,
 }
@@ -44,6 +49,15 @@ pub struct Sender {
     pub fingerprint: Option<String>,
     /// Case-folded.
     pub user: Option<String>,
+}
+
+/// What a language model made of a post.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct LlmAnswer {
+    pub is_spam: bool,
+    /// In that answer, from 0 to 100.
+    pub confidence: u8,
+    pub reason: String,
 }
 
 impl Findings {

@@ -21,6 +21,8 @@ mod findings;
 mod limit;
 #[doc(hidden)]
 mod messages;
+#[doc(hidden)]
+mod place;
 mod policy;
 mod score;
 #[doc(hidden)]
@@ -40,9 +42,10 @@ pub mod internal {
     pub use crate::checks::{Keywords, PhoneFacts, PhoneType, Sketch};
     pub use crate::checks::{domain_key, email_key, is_region, meant_domain, phone_key};
     pub use crate::field::{FieldKind, FieldRule, WIDGET_PREFIX};
-    pub use crate::findings::{Findings, Sender};
+    pub use crate::findings::{Findings, LlmAnswer, Sender};
     pub use crate::limit::{Millis, Quota, Usage, Window};
     pub use crate::messages::{Language, Messages, Register, Voice};
+    pub use crate::place::{Place, note_place};
     pub use crate::policy::{Action, OnSpam, Rules};
     pub use crate::signal::Signal;
     pub use crate::submission::{Field, Headers};

@@ -99,6 +99,12 @@ signals! {
     CaptchaFailed       "captcha.failed"        45 Error  "The captcha's response is wrong, used, or from another site or action."
     CaptchaUnchecked    "captcha.unchecked"      0 Error  "The captcha's service is unavailable, and the form fails closed."
     CaptchaLowScore     "captcha.low_score"     45 Points "The captcha's service doubts that the sender is a person."
+    LocationHosting     "location.hosting"      10 Points "The address belongs to a hosting network."
+    LocationAnonymous   "location.anonymous"    10 Points "The address is a VPN, a public proxy or a Tor exit."
+    LocationPhone       "location.phone"        10 Points "The phone number is from another country than the address."
+    LocationTimezone    "location.timezone"      5 Points "The page reports a time zone of another country than the address's."
+    CloudflareBot       "cloudflare.bot"        45 Points "Cloudflare's bot score is under the minimum."
+    LlmSpam             "llm.spam"               0 Spam   "The language model is confident that the post is spam."
     LookupUnavailable   "lookup.unavailable"     0 Points "An outside service gave no usable answer."
     CampaignText        "campaign.text"         45 Points "Many senders posted the same long text, or nearly so."
     TextRandomFields    "text.random_fields"    35 Points "Several texts are random mixes of upper and lower case."
@@ -118,6 +124,7 @@ pub(crate) const GROUP_CAPS: &[(&str, i32)] = &[
     ("name", 45),
     ("keywords", 65),
     ("links", 60),
+    ("location", 20),
 ];
 
 impl Signal {

@@ -46,6 +46,7 @@ pub(super) async fn run(args: Args, mut config: Config) -> anyhow::Result<()> {
         config.server.api_keys.push(http::demo_api_key(&services.secret));
     }
     let gate = Arc::new(Gate { config, services });
+    gate.read_databases().await?;
 
     let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
     let services = &gate.services;

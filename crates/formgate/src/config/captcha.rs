@@ -4,7 +4,7 @@ use serde::Deserialize;
 use url::{Host, Url};
 
 use super::reader::Section;
-use super::values::parse_http_url;
+use super::values::{parse_http_url, parse_token};
 use crate::secret::Secret;
 
 #[derive(Debug)]
@@ -134,8 +134,7 @@ fn read_secret(section: &Section<'_>) -> Option<Secret> {
     let parse = |text: &str| match text.trim() {
         "" if may_be_empty => Ok(None),
         "" => Err("is empty; to run without the captcha, set off_without_secret = true".into()),
-        text if text.bytes().all(|byte| byte.is_ascii_graphic()) => Ok(Some(Secret::new(text))),
-        _ => Err("has spaces or other characters that no key has".into()),
+        text => parse_token(text).map(Some),
     };
     section.required("secret")?.parse(parse)?
 }

@@ -4,6 +4,8 @@ use axum::http::HeaderValue;
 use formgate_core::internal::{Quota, Rules};
 
 use super::captcha::Captcha;
+use super::llm::LlmRules;
+use super::location::CountryRule;
 use super::problems::suggestion;
 use super::reader::Section;
 use super::token::TokenRules;
@@ -25,6 +27,8 @@ pub(crate) struct Form {
     pub(crate) captcha: Option<Captcha>,
     /// The names of the look-ups that it uses.
     pub(crate) lookups: Vec<String>,
+    pub(crate) countries: Option<CountryRule>,
+    pub(crate) llm: Option<LlmRules>,
     pub(crate) redirect: Option<HeaderValue>,
     pub(crate) limits: Vec<Limit>,
     /// These two refuse nobody. They remember the posts that got through: by address, and all.
@@ -56,6 +60,14 @@ impl Form {
         deliver.sort();
         deliver.dedup();
         let rules = rules::read(section);
+        let lookups = match section.item("lookups") {
+            Some(_) => section.list("lookups", |name| known("lookups", name, lookups)),
+            None => lookups.to_vec(),
+        };
+        let uses = |name: &str| lookups.iter().any(|lookup| lookup == name);
+        let countries =
+            CountryRule::read(section, ["mmdb", "ipinfo", "cloudflare"].into_iter().any(uses));
+        let llm = LlmRules::read(section, &rules, uses("llm"));
         let memory =
             Quota::new(u32::MAX, (10 * MINUTE).max(rules.min_interval.as_millis() as Millis));
         Self {
@@ -72,10 +84,9 @@ impl Form {
             path: section.parse("path", parse_path),
             origins,
             captcha,
-            lookups: match section.item("lookups") {
-                Some(_) => section.list("lookups", |name| known("lookups", name, lookups)),
-                None => lookups.to_vec(),
-            },
+            lookups,
+            countries,
+            llm,
             redirect: section.parse("redirect", parse_redirect),
             limits: match section.item("limits") {
                 Some(list) => limits::read(&owner, &list),
@@ -86,7 +97,6 @@ impl Form {
         }
     }
 
-    #[allow(dead_code)]
     pub(crate) fn looks_up(&self, name: &str) -> bool {
         self.lookups.iter().any(|lookup| lookup == name)
     }

@@ -1,5 +1,7 @@
 //! `[lookups]`: what holds for all questions to outside services, and a table for each.
 
+use super::llm::Llm;
+use super::location::{Cloudflare, Ipinfo, read_mmdb_files};
 use super::reader::Section;
 use super::values::parse_positive_span;
 use crate::clock::{Millis, SECOND};
@@ -8,6 +10,10 @@ use crate::clock::{Millis, SECOND};
 pub(crate) struct LookupSettings {
     /// How long a post waits for all of its look-ups together.
     pub(crate) timeout: Millis,
+    pub(crate) mmdb_files: Vec<std::path::PathBuf>,
+    pub(crate) ipinfo: Option<Ipinfo>,
+    pub(crate) cloudflare: Option<Cloudflare>,
+    pub(crate) llm: Option<Llm>,
     /// The look-ups that have a table.
     pub(super) names: Vec<String>,
 }
@@ -16,6 +22,10 @@ impl LookupSettings {
     pub(super) fn read(section: &Section<'_>) -> Self {
         Self {
             timeout: section.parse("timeout", parse_positive_span).unwrap_or(3 * SECOND),
+            mmdb_files: read_mmdb_files(section),
+            ipinfo: Ipinfo::read(section),
+            cloudflare: Cloudflare::read(section),
+            llm: Llm::read(section),
             names: section.keys().filter(|&key| key != "timeout").map(str::to_owned).collect(),
         }
     }

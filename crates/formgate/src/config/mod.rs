@@ -4,6 +4,8 @@ mod captcha;
 mod form;
 mod limits;
 mod lists;
+mod llm;
+mod location;
 mod lookups;
 mod problems;
 mod reader;
@@ -24,6 +26,8 @@ use toml::de::DeValue;
 
 pub(crate) use self::captcha::{Captcha, CaptchaKind, Fail};
 pub(crate) use self::form::{Form, origin_is_among};
+pub(crate) use self::llm::{Llm, LlmContext, LlmRules};
+pub(crate) use self::location::{Ipinfo, IpinfoApi};
 pub(crate) use self::lookups::LookupSettings;
 use self::problems::Problems;
 pub(crate) use self::problems::suggestion;

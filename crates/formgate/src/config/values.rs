@@ -32,6 +32,20 @@ pub(crate) fn parse_http_url(text: &str) -> Result<Url, String> {
     }
 }
 
+/// Reads the URL that a service's paths are appended to.
+pub(crate) fn parse_base_url(text: &str) -> Result<String, String> {
+    Ok(parse_http_url(text)?.as_str().trim_end_matches('/').to_owned())
+}
+
+/// Reads an outside service's key, which has to fit into a header.
+pub(crate) fn parse_token(text: &str) -> Result<Secret, String> {
+    match text.trim() {
+        "" => Err("is empty".into()),
+        text if text.bytes().all(|byte| byte.is_ascii_graphic()) => Ok(Secret::new(text)),
+        _ => Err("has spaces or other characters that no key has".into()),
+    }
+}
+
 pub(crate) fn parse_secret(text: &str) -> Result<Secret, String> {
     match text.trim() {
         "" => Err("is empty; `formgate init` generates good keys and secrets".into()),

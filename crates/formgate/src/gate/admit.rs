@@ -74,6 +74,7 @@ impl Gate {
         if let Some(entry) = arrival.ip.and_then(|ip| self.listing(ListName::Block, ip)) {
             return Err(Refusal::Listed(entry));
         }
+        self.check_country(arrival, || self.known_place(arrival))?;
         match arrival.origin.filter(|origin| !arrival.form.allows_origin(origin)) {
             Some(origin) => Err(Refusal::Origin(origin.chars().take(120).collect())),
             None => Ok(()),

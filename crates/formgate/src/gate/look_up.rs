@@ -1,10 +1,11 @@
 //! Asks outside services about a counted post, and decides again.
 
-use formgate_core::internal::{Field, Findings, OnSpam};
+use formgate_core::internal::{Field, Findings, OnSpam, note_place};
 use formgate_core::{Decision, Submission, Verdict};
 
 use super::claims::Standing;
 use super::count::Owes;
+use super::refusals::Refusal;
 use super::{Arrival, Gate};
 use crate::config::{CaptchaKind, Form};
 use crate::lookups::Question;
@@ -36,27 +37,62 @@ fn is_open(verdict: &Verdict, form: &Form) -> bool {
 
 impl Gate {
     /// Adds what the look-ups find, and gives back what the new verdict does not owe.
-    pub(super) async fn look_up(
+    pub(super) async fn look_up<'a>(
         &self,
         arrival: &Arrival<'_>,
+        submission: &Submission,
         captcha: Option<&Field>,
         findings: &mut Findings,
-        verdict: &mut Verdict,
-        taken: &mut Standing<'_>,
-    ) {
+        (mut verdict, mut taken): (Verdict, Standing<'a>),
+    ) -> Result<(Verdict, Standing<'a>), Refusal<'a>> {
         let form = arrival.form;
-        if (captcha.is_none() && form.lookups.is_empty()) || !is_open(verdict, form) {
-            return;
+        if captcha.is_none() && form.lookups.is_empty() {
+            return Ok((verdict, taken));
         }
+        // Boxed, so that posts without look-ups do not carry room for them.
+        if Box::pin(self.ask_services(arrival, submission, captcha, &verdict, findings)).await {
+            if let Err(refusal) = self.check_country(arrival, || findings.place.clone()) {
+                taken.give_back().await;
+                return Err(refusal);
+            }
+            verdict = form.rules.decide(findings, arrival.voice);
+        }
+        if self.consult(form, submission, &verdict, findings).await {
+            verdict = form.rules.decide(findings, arrival.voice);
+        }
+        taken.settle(Owes::by(&verdict, form)).await;
+        Ok((verdict, taken))
+    }
+
+    /// Asks all but the LLM side by side, and says whether there may be new findings.
+    async fn ask_services(
+        &self,
+        arrival: &Arrival<'_>,
+        submission: &Submission,
+        captcha: Option<&Field>,
+        verdict: &Verdict,
+        findings: &mut Findings,
+    ) -> bool {
+        let (form, settings, lookups) =
+            (arrival.form, &self.config.lookups, &self.services.lookups);
         let captcha = captcha.map(|field| field.value.trim());
         let question = Question { form, ip: arrival.ip, findings, captcha };
-        // Boxed, so that posts without look-ups do not carry room for them.
-        let notes = Box::pin(self.services.lookups.run(&self.config.lookups, &question)).await;
-        if notes.is_empty() {
-            return;
+        let notes = async {
+            if is_open(verdict, form) { lookups.run(settings, &question).await } else { Vec::new() }
+        };
+        // Spam is located too: its record needs the place most.
+        let needs_place = form.countries.is_some() || Owes::by(verdict, form) != Owes::Nothing;
+        let located = async {
+            let ip = arrival.ip.filter(|_| needs_place && form.looks_up("ipinfo"))?;
+            Some(lookups.locate(settings, ip).await)
+        };
+        let (mut notes, located) = tokio::join!(notes, located);
+        let is_news = !notes.is_empty() || located.is_some();
+        if let Some((place, failure)) = located {
+            note_place(&form.rules, submission, place, findings);
+            notes.extend(failure);
         }
         notes.into_iter().for_each(|note| note.add_to(findings));
-        *verdict = form.rules.decide(findings, arrival.voice);
-        taken.settle(Owes::by(verdict, form)).await;
+        is_news
     }
 }

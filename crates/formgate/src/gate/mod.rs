@@ -3,12 +3,14 @@
 mod admit;
 mod claims;
 mod confirm;
+mod consult;
 mod count;
 mod history;
 mod lists;
 mod look_up;
 mod observe;
 mod outcome;
+mod place;
 mod proof;
 mod record;
 mod refusals;
@@ -33,6 +35,7 @@ pub(crate) use self::tokens::{Issued, Redeemed};
 pub(crate) use self::upkeep::STORE_POLL;
 use crate::config::{Config, Form};
 use crate::input::Unreadable;
+use crate::lookups::Edge;
 use crate::store::Door;
 
 pub(crate) struct Gate {
@@ -48,6 +51,7 @@ pub(crate) struct Arrival<'a> {
     /// The site that the post comes from, where that is not the gate itself.
     pub(crate) origin: Option<&'a str>,
     pub(crate) idempotency_key: Option<&'a str>,
+    pub(crate) edge: Edge,
     pub(crate) voice: Voice<'a>,
 }
 
@@ -83,18 +87,21 @@ impl Gate {
 
         let mut findings = arrival.form.rules.inspect(&submission);
         proof.note(arrival, &mut findings);
+        self.note_known_place(arrival, &submission, &mut findings);
         self.recall(arrival, &mut findings).await;
 
-        let counted = match self.count(arrival, &admitted, &mut proof, &mut findings).await {
+        let judged = async {
+            let counted = self.count(arrival, &admitted, &mut proof, &mut findings).await?;
+            self.look_up(arrival, &submission, captcha.as_ref(), &mut findings, counted).await
+        };
+        let judged = match judged.await {
             Err(refusal) if arrival.form.observes => {
                 Ok(self.overrule(arrival, &refusal, &findings).await)
             }
-            counted => counted,
+            judged => judged,
         };
-        let mut outcome = match counted {
-            Ok((mut verdict, mut taken)) => {
-                let captcha = captcha.as_ref();
-                self.look_up(arrival, captcha, &mut findings, &mut verdict, &mut taken).await;
+        let mut outcome = match judged {
+            Ok((verdict, taken)) => {
                 let marks = turn.as_ref().map(|turn| turn.marks_with(&proof));
                 self.record(arrival, submission, findings, verdict, taken, marks).await?
             }

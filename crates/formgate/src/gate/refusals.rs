@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use formgate_core::internal::Usage;
+use formgate_core::internal::{Place, Usage};
 use formgate_core::{Decision, ScoredSignal, Verdict};
 use parking_lot::Mutex;
 
@@ -25,6 +25,7 @@ pub(super) const WHOLE_INVALID_POSTS: u32 = 10;
 pub(super) enum Refusal<'a> {
     Listed(Subject),
     Origin(String),
+    Country(Box<Place>),
     Limited {
         limit: &'a Limit,
         usage: Usage,
@@ -43,6 +44,7 @@ impl Refusal<'_> {
         let detail = match self {
             Self::Listed(entry) => entry.to_string(),
             Self::Origin(origin) => origin.clone(),
+            Self::Country(place) => place.country.clone().unwrap_or_default(),
             Self::Limited { limit, .. } => limit.describe(),
         };
         ScoredSignal::rule(self.code(), detail, self.decision())
@@ -52,6 +54,7 @@ impl Refusal<'_> {
         match self {
             Self::Listed(_) => "list.blocked",
             Self::Origin(_) => "origin.foreign",
+            Self::Country(_) => "country.blocked",
             Self::Limited { .. } => "limit.reached",
         }
     }
@@ -139,6 +142,10 @@ impl Gate {
     pub(super) async fn refuse(&self, arrival: &Arrival<'_>, refusal: Refusal<'_>) -> Outcome {
         let (code, reason) = (refusal.code(), refusal.reason());
         let blocked = || Verdict::bare(Decision::Blocked, arrival.voice.say("blocked").to_owned());
+        let place = match &refusal {
+            Refusal::Country(place) => Some(Place::clone(place)),
+            _ => None,
+        };
         let (mut verdict, sender, rate) = match refusal {
             Refusal::Limited { limit, mut usage, key, blocks } => {
                 for (span, subject) in blocks {
@@ -153,14 +160,14 @@ impl Gate {
             Refusal::Listed(entry) => (blocked(), Some(entry), None),
             _ => (blocked(), None, None),
         };
-        verdict.id = Some(self.leave_trace(arrival, code, sender, &reason));
+        verdict.id = Some(self.leave_trace(arrival, code, sender, place, &reason));
         verdict.signals.push(reason);
         Outcome::new(verdict, arrival.form, rate)
     }
 
     pub(super) fn unreadable(&self, arrival: &Arrival<'_>, cause: Unreadable) -> Failure {
         let reason = ScoredSignal::rule(cause.code(), cause.to_string(), Decision::Invalid);
-        self.leave_trace(arrival, cause.code(), None, &reason);
+        self.leave_trace(arrival, cause.code(), None, None, &reason);
         Failure::Unreadable(cause)
     }
 
@@ -170,6 +177,7 @@ impl Gate {
         arrival: &Arrival<'_>,
         code: &'static str,
         entry: Option<Subject>,
+        place: Option<Place>,
         reason: &ScoredSignal,
     ) -> String {
         let traced =
@@ -179,6 +187,8 @@ impl Gate {
                     Record::new(&arrival.form.name, decision, arrival.ip, clock::now());
                 record.signals.push(reason.clone());
                 record.context.door = arrival.door;
+                record.context.place = place.unwrap_or_else(|| self.known_place(arrival));
+                record.context.ray_id.clone_from(&arrival.edge.ray_id);
                 match entry {
                     Some(Subject::Email(email)) => record.email = Some(email),
                     Some(Subject::Phone(phone)) => record.phone = Some(phone),

@@ -1,5 +1,6 @@
 //! What the gate does between requests: writing behind, following the lists, sweeping.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::time::{MissedTickBehavior, interval};
@@ -20,6 +21,7 @@ impl Gate {
             every(FLUSH_EVERY, "store the counters", || self.flush()),
             every(STORE_POLL, "read the lists", || self.sync_lists()),
             every(SWEEP_EVERY, "sweep", || self.sweep()),
+            every(SWEEP_EVERY, "read the MMDB files", || self.read_databases()),
         );
     }
 
@@ -30,6 +32,15 @@ impl Gate {
             if counts.is_empty() { Ok(()) } else { self.services.store.add_to_counts(counts).await }
         });
         counters.and(tallies).and(self.flush_security_logs().await)
+    }
+
+    pub(crate) async fn read_databases(&self) -> anyhow::Result<()> {
+        let (services, files) =
+            (Arc::clone(&self.services), self.config.lookups.mmdb_files.clone());
+        if files.is_empty() {
+            return Ok(());
+        }
+        tokio::task::spawn_blocking(move || services.lookups.read_databases(&files)).await?
     }
 
     async fn sweep(&self) -> anyhow::Result<()> {

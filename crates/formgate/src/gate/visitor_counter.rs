@@ -164,6 +164,7 @@ impl Gate {
             Refusal::Listed(entry) => {
                 (RateLimitDenied, format!("{entry} is on the block list"), Denial::Blocked)
             }
+            Refusal::Country(_) => (RateLimitDenied, "a refused country".into(), Denial::Blocked),
             Refusal::Origin(origin) => {
                 (RateLimitDenied, format!("foreign origin {origin}"), Denial::ForeignOrigin)
             }

@@ -12,6 +12,7 @@ use super::api::{ApiKey, Problem};
 use super::request::{header, read_body, site_of};
 use crate::gate::{Arrival, Gate};
 use crate::input::CheckRequest;
+use crate::lookups::Edge;
 use crate::store::Door;
 
 pub(super) async fn check(
@@ -39,6 +40,8 @@ pub(super) async fn check(
         ip: submission.ip,
         origin: origin.as_deref(),
         idempotency_key: header(&parts.headers, "idempotency-key"),
+        // A back end with a key stands where a trusted proxy would.
+        edge: Edge::read(&gate.config.lookups, form, |name| visitor.get(name)),
         voice: form.rules.voice(visitor.get("accept-language")),
     };
     let outcome = gate

@@ -13,7 +13,7 @@ use formgate_core::Submission;
 use super::answer::Answer;
 use super::api::Problem;
 use super::request::{foreign_site, header, judged_headers, read_body};
-use super::visitor_address::visitor_address;
+use super::visitor_address::{edge, visitor_address};
 use super::{cors, pages, token};
 use crate::config::{Config, Form, Server};
 use crate::gate::{Arrival, Failure, Gate, Outcome};
@@ -57,6 +57,7 @@ pub(super) async fn handle(
         ip: Some(visitor_address(&gate.config.server, peer, headers)),
         origin: foreign_site(headers),
         idempotency_key: header(headers, "idempotency-key"),
+        edge: edge(&gate.config, form, peer, headers),
         voice: form.rules.voice(header(headers, ACCEPT_LANGUAGE)),
     };
     let mut response = match (&request.method, route) {

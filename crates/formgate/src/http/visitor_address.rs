@@ -5,9 +5,11 @@ use std::sync::Once;
 
 use axum::http::HeaderMap;
 
+use super::request::header;
 use crate::address::is_private;
-use crate::config::{ClientIpHeader, Server};
+use crate::config::{ClientIpHeader, Config, Form, Server};
 use crate::input::parse_address;
+use crate::lookups::Edge;
 
 pub(super) fn visitor_address(server: &Server, peer: IpAddr, headers: &HeaderMap) -> IpAddr {
     if !server.trusts(peer) {
@@ -33,6 +35,13 @@ pub(super) fn visitor_address(server: &Server, peer: IpAddr, headers: &HeaderMap
         warn_of_other_header(header, headers);
     }
     nearest
+}
+
+/// What Cloudflare says about the request, if it came through a trusted proxy.
+pub(super) fn edge(config: &Config, form: &Form, peer: IpAddr, headers: &HeaderMap) -> Edge {
+    Edge::read(&config.lookups, form, |name| {
+        header(headers, name).filter(|_| config.server.trusts(peer))
+    })
 }
 
 fn address_in(hop: &str, header: ClientIpHeader) -> Option<IpAddr> {

@@ -5,9 +5,10 @@
 //! [`Round::recall_or_ask`] and returns [`Notes`], and a place in the `join!` of [`Lookups::run`].
 
 mod breaker;
-#[allow(dead_code)]
 mod cache;
 mod captcha;
+mod llm;
+mod location;
 mod reply;
 
 use std::collections::BTreeMap;
@@ -22,6 +23,8 @@ use tokio::time::{Instant, timeout_at};
 
 use self::breaker::{Breaker, Health};
 use self::cache::Cache;
+use self::location::Databases;
+pub(crate) use self::location::Edge;
 use crate::clock::{self, Millis, span_text};
 use crate::config::{Form, LookupSettings};
 use crate::secret::Secret;
@@ -77,20 +80,30 @@ impl Note {
 #[derive(Debug)]
 struct Unavailable(String);
 
+/// A service's text as one line of bounded length.
+fn plain_line(text: &str, max_chars: usize) -> String {
+    let spaced = text.trim().chars().map(|c| if c.is_control() { ' ' } else { c });
+    spaced.take(max_chars).collect()
+}
+
 /// What outlives a post: how each service has been doing, by its name, and what it answered.
 pub(crate) struct Lookups {
     breakers: Mutex<BTreeMap<String, Breaker>>,
     cache: Cache,
+    databases: Databases,
 }
 
 impl Lookups {
     pub(crate) fn new(secret: &Secret) -> Self {
-        Self { breakers: Mutex::default(), cache: Cache::new(secret) }
+        Self {
+            breakers: Mutex::default(),
+            cache: Cache::new(secret),
+            databases: Databases::default(),
+        }
     }
 
     pub(crate) async fn run(&self, settings: &LookupSettings, question: &Question<'_>) -> Notes {
-        let deadline = Instant::now() + Duration::from_millis(settings.timeout);
-        let round = Round { lookups: self, settings, deadline };
+        let round = self.round(settings, settings.timeout);
         let found = tokio::join!(captcha::look_up(&round, question));
         <[Notes; _]>::from(found).into_iter().flatten().collect()
     }
@@ -102,6 +115,11 @@ impl Lookups {
         breakers.iter().map(|(name, breaker)| (name.clone(), breaker.health())).collect()
     }
 
+    fn round<'a>(&'a self, settings: &'a LookupSettings, timeout: Millis) -> Round<'a> {
+        let deadline = Instant::now() + Duration::from_millis(timeout);
+        Round { lookups: self, settings, timeout, deadline }
+    }
+
     fn with_breaker<T>(&self, service: &str, act: impl FnOnce(&mut Breaker) -> T) -> T {
         act(self.breakers.lock().entry(service.to_owned()).or_default())
     }
@@ -110,14 +128,15 @@ impl Lookups {
 /// The look-ups of one post.
 struct Round<'a> {
     lookups: &'a Lookups,
+    #[allow(dead_code)]
     settings: &'a LookupSettings,
+    timeout: Millis,
     deadline: Instant,
 }
 
 impl Round<'_> {
     /// Like [`Self::ask`], unless the cache has the service's answer about `subject`. `keep_for`
     /// says how long an answer holds; a failure is never kept.
-    #[allow(dead_code)]
     async fn recall_or_ask<T: Serialize + DeserializeOwned>(
         &self,
         service: &str,
@@ -148,7 +167,7 @@ impl Round<'_> {
             return Err(Unavailable("paused after repeated failures".into()));
         }
         let answer = timeout_at(self.deadline, call).await.unwrap_or_else(|_| {
-            Err(Unavailable(format!("no answer within {}", span_text(self.settings.timeout))))
+            Err(Unavailable(format!("no answer within {}", span_text(self.timeout))))
         });
         let now = clock::now();
         let (before, after) = self.lookups.with_breaker(service, |breaker| {

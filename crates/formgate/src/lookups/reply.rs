@@ -30,6 +30,15 @@ impl Reply {
         Ok(Self { status: response.status(), body })
     }
 
+    pub(super) fn status(&self) -> u16 {
+        self.status.as_u16()
+    }
+
+    /// The body under any status; null if it is not JSON.
+    pub(super) fn explanation(&self) -> serde_json::Value {
+        serde_json::from_slice(&self.body).unwrap_or_default()
+    }
+
     /// The body of a success, or of an error about the request. The parser's own message is left
     /// out, since it quotes the body.
     pub(super) fn json<T: DeserializeOwned>(&self) -> Result<T, Unavailable> {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::net::IpAddr;
 
-use formgate_core::internal::Field;
+use formgate_core::internal::{Field, LlmAnswer, Place};
 use formgate_core::{Decision, ScoredSignal};
 use parking_lot::Mutex;
 use serde::de::{MapAccess, Visitor};
@@ -56,6 +56,13 @@ pub(crate) struct Context {
     pub(crate) sender_name: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) reply_to: Option<String>,
+    #[serde(skip_serializing_if = "Place::is_unknown")]
+    pub(crate) place: Place,
+    /// Cloudflare's id of the request.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) ray_id: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) llm: Option<LlmAnswer>,
 }
 
 /// The way that a submission came in.

@@ -8,6 +8,8 @@ mod doors;
 mod durability;
 mod limits;
 mod lists;
+mod llm;
+mod location;
 mod setup;
 mod support;
 mod tokens;

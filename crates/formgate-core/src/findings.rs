@@ -22,6 +22,8 @@ pub struct Findings {
     pub sender: Sender,
     pub place: Place,
     pub llm: Option<LlmAnswer>,
+    /// Where the sender's e-mail address was typed.
+    pub(crate) email_field: String,
     /// Of the longest text, if that is long enough to tell a campaign by.
     pub sketch: Option<crate::checks::Sketch>,
 }
@@ -60,7 +62,21 @@ pub struct LlmAnswer {
     pub reason: String,
 }
 
+/// The sender's e-mail address in its parts, and the field that holds it.
+#[derive(Clone, Copy, Debug)]
+pub struct SenderAddress<'a> {
+    pub field: &'a str,
+    pub local: &'a str,
+    /// In lower-case ASCII.
+    pub domain: &'a str,
+}
+
 impl Findings {
+    pub fn sender_address(&self) -> Option<SenderAddress<'_>> {
+        let (local, domain) = self.sender.email.as_deref()?.rsplit_once('@')?;
+        Some(SenderAddress { field: &self.email_field, local, domain })
+    }
+
     /// Notes a signal about the whole request. An empty `detail` is none.
     pub fn add(&mut self, signal: Signal, detail: &str) {
         self.push(signal, 100, None, detail);

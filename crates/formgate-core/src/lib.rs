@@ -41,8 +41,9 @@ pub use verdict::{Decision, FieldError, ScoredSignal, Verdict};
 pub mod internal {
     pub use crate::checks::{Keywords, PhoneFacts, PhoneType, Sketch};
     pub use crate::checks::{domain_key, email_key, is_region, meant_domain, phone_key};
+    pub use crate::checks::{is_unknown_domain, with_parents};
     pub use crate::field::{FieldKind, FieldRule, WIDGET_PREFIX};
-    pub use crate::findings::{Findings, LlmAnswer, Sender};
+    pub use crate::findings::{Findings, LlmAnswer, Sender, SenderAddress};
     pub use crate::limit::{Millis, Quota, Usage, Window};
     pub use crate::messages::{Language, Messages, Register, Voice};
     pub use crate::place::{Place, note_place};

@@ -82,6 +82,8 @@ signals! {
     EmailInvalid        "email.invalid"         25 Error  "The e-mail address is malformed."
     EmailDisposable     "email.disposable"      30 Points "The e-mail address belongs to a throw-away provider."
     EmailTypo           "email.typo"            10 Points "The e-mail domain is a near miss of a major provider."
+    EmailNoMail         "email.no_mail"         25 Error  "DNS says that the e-mail domain does not exist or takes no mail."
+    EmailUnverified     "email.unverified"      10 Points "The e-mail validator found no server for the domain."
     PhoneInvalid        "phone.invalid"         20 Error  "The phone number cannot exist."
     PhonePremium        "phone.premium"         25 Points "The phone number is a premium-rate or shared-cost one."
     NameKeyboard        "name.keyboard"         35 Points "The name is a run of neighbouring keys."
@@ -112,6 +114,7 @@ signals! {
     TextModel           "text.model"            80 Points "The text model takes the text for spam; the surer, the more points."
     LearnedSpam         "learned.spam"          80 Points "The operator marked the same text as spam."
     LearnedHam          "learned.ham"         -100 Points "The operator marked the same text as ham; takes back the text's points."
+    FeedRange           "feed.range"            25 Points "The sender's address is in a range that a feed lists."
     LimitExceeded       "limit.exceeded"         0 Spam   "The post went over a limit that sends to quarantine."
 }
 

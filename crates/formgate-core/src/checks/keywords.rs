@@ -5,10 +5,12 @@ use std::sync::LazyLock;
 
 use aho_corasick::{AhoCorasick, AhoCorasickKind, MatchKind};
 
-use super::Parsed;
+use super::parsed::{Entry, Parsed};
 use crate::field::FieldKind;
 use crate::findings::Findings;
+use crate::policy::Rules;
 use crate::signal::Signal;
+use crate::submission::Submission;
 use crate::text::{self, fold};
 
 /// Both lists in one search, so that a weak word within a strong phrase does not count again.
@@ -21,6 +23,9 @@ static BUILT_IN: LazyLock<Keywords> = LazyLock::new(|| {
 
 /// The fastest automaton takes about 4 KiB a phrase, so longer lists get a compact one.
 const MAX_PHRASES_FOR_DFA: usize = 500;
+
+/// A long list could otherwise put a signal into the verdict for each word of a text.
+const MAX_HITS: usize = 10;
 
 /// A list of words and phrases, ready to be searched for.
 #[derive(Clone, Debug, Default)]
@@ -35,16 +40,30 @@ impl Keywords {
         Self::build(phrases.iter().map(|phrase| (phrase.clone(), Signal::KeywordsCustom)).collect())
     }
 
+    /// Whether [`Self::new`] takes this phrase.
+    pub fn can_match(phrase: &str) -> bool {
+        pattern(phrase).is_ok()
+    }
+
+    /// Searches for a further list after the checks. What they found does not count again.
+    pub fn inspect(&self, rules: &Rules, submission: &Submission, found: &mut Findings) {
+        let own = found.found.iter().filter(|finding| finding.signal == Signal::KeywordsCustom);
+        let mut seen: HashSet<_> = own.filter_map(|f| Some(fold(f.detail.as_deref()?))).collect();
+        let mut hits = HashSet::new();
+        for field in searched(&Parsed::new(rules, submission)) {
+            for hit @ (phrase, signal) in self.find(&fold(field.value)) {
+                if hits.len() < MAX_HITS && hits.insert(hit) && seen.insert(fold(phrase)) {
+                    found.add_on(*signal, field.name, phrase);
+                }
+            }
+        }
+    }
+
     fn build(phrases: Vec<(String, Signal)>) -> Result<Self, String> {
         if phrases.is_empty() {
             return Ok(Self::default());
         }
-        let patterns = phrases.iter().map(|(phrase, _)| match fold(phrase.trim()) {
-            folded if folded.trim_matches([' ', '.']).is_empty() => {
-                Err(format!("the keyword {phrase:?} has no letter or digit"))
-            }
-            folded => Ok(folded),
-        });
+        let patterns = phrases.iter().map(|(phrase, _)| pattern(phrase));
         let searcher = AhoCorasick::builder()
             .match_kind(MatchKind::LeftmostLongest)
             .kind((phrases.len() <= MAX_PHRASES_FOR_DFA).then_some(AhoCorasickKind::DFA))
@@ -61,9 +80,22 @@ impl Keywords {
     }
 }
 
+fn pattern(phrase: &str) -> Result<String, String> {
+    match fold(phrase.trim()) {
+        folded if folded.trim_matches([' ', '.']).is_empty() => {
+            Err(format!("the keyword {phrase:?} has no letter or digit"))
+        }
+        folded => Ok(folded),
+    }
+}
+
+fn searched<'a>(form: &'a Parsed<'a>) -> impl Iterator<Item = &'a Entry<'a>> {
+    form.texts().chain(form.of_kind(FieldKind::Name))
+}
+
 pub(super) fn check(form: &Parsed<'_>, found: &mut Findings) {
     let mut seen = HashSet::new();
-    for field in form.texts().chain(form.of_kind(FieldKind::Name)) {
+    for field in searched(form) {
         let folded = fold(field.value);
         for hit @ (phrase, signal) in
             form.rules.keywords.find(&folded).chain(BUILT_IN.find(&folded))

@@ -20,7 +20,7 @@ mod shouting;
 mod timing;
 
 pub use campaign::Sketch;
-pub use email::{domain_key, email_key, meant_domain};
+pub use email::{domain_key, email_key, is_unknown_domain, meant_domain, with_parents};
 pub use keywords::Keywords;
 use parsed::Parsed;
 pub(crate) use parsed::texts_of;

@@ -42,6 +42,7 @@ pub(super) async fn run(args: Args, mut config: Config) -> anyhow::Result<()> {
     let store = Store::open(&config.server.data_dir)?;
     let _lock = lock(&config.server.data_dir)?;
     let services = Services::start(&config.server, store).await?;
+    services.feeds.load(&config).await?;
     if config.is_demo {
         config.server.api_keys.push(http::demo_api_key(&services.secret));
     }

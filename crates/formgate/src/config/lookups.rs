@@ -1,5 +1,7 @@
 //! `[lookups]`: what holds for all questions to outside services, and a table for each.
 
+use super::email_lookups::{Dns, EmailValidator};
+use super::feeds::{self, Feed};
 use super::llm::Llm;
 use super::location::{Cloudflare, Ipinfo, read_mmdb_files};
 use super::reader::Section;
@@ -14,6 +16,9 @@ pub(crate) struct LookupSettings {
     pub(crate) ipinfo: Option<Ipinfo>,
     pub(crate) cloudflare: Option<Cloudflare>,
     pub(crate) llm: Option<Llm>,
+    pub(crate) dns: Option<Dns>,
+    pub(crate) email_validator: Option<EmailValidator>,
+    pub(crate) feeds: Vec<Feed>,
     /// The look-ups that have a table.
     pub(super) names: Vec<String>,
 }
@@ -26,6 +31,9 @@ impl LookupSettings {
             ipinfo: Ipinfo::read(section),
             cloudflare: Cloudflare::read(section),
             llm: Llm::read(section),
+            dns: Dns::read(section),
+            email_validator: EmailValidator::read(section),
+            feeds: feeds::read(section),
             names: section.keys().filter(|&key| key != "timeout").map(str::to_owned).collect(),
         }
     }

@@ -1,6 +1,8 @@
 //! From a TOML file to validated settings.
 
 mod captcha;
+mod email_lookups;
+mod feeds;
 mod form;
 mod limits;
 mod lists;
@@ -25,6 +27,8 @@ use anyhow::Context as _;
 use toml::de::DeValue;
 
 pub(crate) use self::captcha::{Captcha, CaptchaKind, Fail};
+pub(crate) use self::email_lookups::{Dns, EmailValidator};
+pub(crate) use self::feeds::{Feed, FeedKind, RangeAction, Source};
 pub(crate) use self::form::{Form, origin_is_among};
 pub(crate) use self::llm::{Llm, LlmContext, LlmRules};
 pub(crate) use self::location::{Ipinfo, IpinfoApi};

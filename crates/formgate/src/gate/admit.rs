@@ -6,6 +6,7 @@ use super::claims::Claims;
 use super::refusals::Refusal;
 use super::{Arrival, Gate, Outcome, Rate};
 use crate::clock::MINUTE;
+use crate::config::RangeAction;
 use crate::counters::Mode;
 use crate::limits::Identity;
 use crate::lists::ListName;
@@ -75,6 +76,9 @@ impl Gate {
             return Err(Refusal::Listed(entry));
         }
         self.check_country(arrival, || self.known_place(arrival))?;
+        if let Some(range) = self.listed_range(arrival, RangeAction::Block) {
+            return Err(Refusal::Feed(range));
+        }
         match arrival.origin.filter(|origin| !arrival.form.allows_origin(origin)) {
             Some(origin) => Err(Refusal::Origin(origin.chars().take(120).collect())),
             None => Ok(()),

@@ -5,6 +5,7 @@ mod claims;
 mod confirm;
 mod consult;
 mod count;
+mod feeds;
 mod history;
 mod lists;
 mod look_up;
@@ -86,6 +87,7 @@ impl Gate {
         }
 
         let mut findings = arrival.form.rules.inspect(&submission);
+        self.consult_feeds(arrival, &submission, &mut findings);
         proof.note(arrival, &mut findings);
         self.note_known_place(arrival, &submission, &mut findings);
         self.recall(arrival, &mut findings).await;

@@ -24,6 +24,8 @@ pub(super) const WHOLE_INVALID_POSTS: u32 = 10;
 #[derive(Clone)]
 pub(super) enum Refusal<'a> {
     Listed(Subject),
+    /// The range, and the feed that lists it.
+    Feed(String),
     Origin(String),
     Country(Box<Place>),
     Limited {
@@ -43,6 +45,7 @@ impl Refusal<'_> {
     pub(super) fn reason(&self) -> ScoredSignal {
         let detail = match self {
             Self::Listed(entry) => entry.to_string(),
+            Self::Feed(range) => range.clone(),
             Self::Origin(origin) => origin.clone(),
             Self::Country(place) => place.country.clone().unwrap_or_default(),
             Self::Limited { limit, .. } => limit.describe(),
@@ -53,6 +56,7 @@ impl Refusal<'_> {
     fn code(&self) -> &'static str {
         match self {
             Self::Listed(_) => "list.blocked",
+            Self::Feed(_) => "feed.blocked",
             Self::Origin(_) => "origin.foreign",
             Self::Country(_) => "country.blocked",
             Self::Limited { .. } => "limit.reached",

@@ -10,7 +10,7 @@ use super::visitor_counter::Visits;
 use crate::config::Server;
 use crate::counters::Counters;
 use crate::lists::Lists;
-use crate::lookups::Lookups;
+use crate::lookups::{Feeds, Lookups};
 use crate::secret::Secret;
 use crate::store::{NewDeliveries, Store};
 use crate::token::Signer;
@@ -21,6 +21,7 @@ pub(crate) struct Services {
     pub(super) signer: Signer,
     pub(crate) counters: Counters,
     pub(crate) lookups: Lookups,
+    pub(crate) feeds: Feeds,
     pub(crate) new_deliveries: NewDeliveries,
     /// The stored list entries, kept current by the upkeep.
     pub(super) lists: RwLock<Lists>,
@@ -45,6 +46,7 @@ impl Services {
             lookups: Lookups::new(&secret),
             secret,
             counters,
+            feeds: Feeds::default(),
             new_deliveries: NewDeliveries::default(),
             lists: RwLock::new(lists),
             lists_revision: revision.into(),

@@ -22,6 +22,7 @@ impl Gate {
             every(STORE_POLL, "read the lists", || self.sync_lists()),
             every(SWEEP_EVERY, "sweep", || self.sweep()),
             every(SWEEP_EVERY, "read the MMDB files", || self.read_databases()),
+            self.services.feeds.keep_fresh(),
         );
     }
 

@@ -165,6 +165,7 @@ impl Gate {
                 (RateLimitDenied, format!("{entry} is on the block list"), Denial::Blocked)
             }
             Refusal::Country(_) => (RateLimitDenied, "a refused country".into(), Denial::Blocked),
+            Refusal::Feed(range) => (RateLimitDenied, range, Denial::Blocked),
             Refusal::Origin(origin) => {
                 (RateLimitDenied, format!("foreign origin {origin}"), Denial::ForeignOrigin)
             }

@@ -43,10 +43,10 @@ impl Cache {
         serde_json::from_slice(&entry.json).ok()
     }
 
-    /// A value that is too large is not kept.
+    /// A value that is too large, or holds for no time, is not kept.
     pub(super) async fn put<T: Serialize>(&self, key: Key, value: &T, keep_for: Millis) {
         let json = serde_json::to_vec(value).ok().filter(|json| json.len() <= MAX_VALUE_BYTES);
-        if let Some(json) = json {
+        if let Some(json) = json.filter(|_| keep_for > 0) {
             let entry = Entry { json: json.into(), until: clock::now().saturating_add(keep_for) };
             self.entries.lock().insert(key, entry);
         }

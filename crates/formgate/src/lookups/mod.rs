@@ -7,6 +7,9 @@
 mod breaker;
 mod cache;
 mod captcha;
+mod dns;
+mod email_validator;
+mod feeds;
 mod llm;
 mod location;
 mod reply;
@@ -23,6 +26,7 @@ use tokio::time::{Instant, timeout_at};
 
 use self::breaker::{Breaker, Health};
 use self::cache::Cache;
+pub(crate) use self::feeds::Feeds;
 use self::location::Databases;
 pub(crate) use self::location::Edge;
 use crate::clock::{self, Millis, span_text};
@@ -34,7 +38,6 @@ pub(crate) struct Question<'a> {
     pub(crate) form: &'a Form,
     pub(crate) ip: Option<IpAddr>,
     /// What the local checks found, with the sender.
-    #[allow(dead_code)]
     pub(crate) findings: &'a Findings,
     /// The response to the form's captcha, if that is to be checked. Empty if it is missing.
     pub(crate) captcha: Option<&'a str>,
@@ -56,7 +59,6 @@ impl Note {
         Self { signal, detail: detail.into(), field: None, hint: None }
     }
 
-    #[allow(dead_code)]
     fn on(self, field: &str) -> Self {
         Self { field: Some(field.to_owned()), ..self }
     }
@@ -91,6 +93,7 @@ pub(crate) struct Lookups {
     breakers: Mutex<BTreeMap<String, Breaker>>,
     cache: Cache,
     databases: Databases,
+    resolver: dns::Resolver,
 }
 
 impl Lookups {
@@ -99,12 +102,17 @@ impl Lookups {
             breakers: Mutex::default(),
             cache: Cache::new(secret),
             databases: Databases::default(),
+            resolver: dns::Resolver::default(),
         }
     }
 
     pub(crate) async fn run(&self, settings: &LookupSettings, question: &Question<'_>) -> Notes {
         let round = self.round(settings, settings.timeout);
-        let found = tokio::join!(captcha::look_up(&round, question));
+        let found = tokio::join!(
+            captcha::look_up(&round, question),
+            dns::look_up(&round, question),
+            email_validator::look_up(&round, question)
+        );
         <[Notes; _]>::from(found).into_iter().flatten().collect()
     }
 
@@ -128,7 +136,6 @@ impl Lookups {
 /// The look-ups of one post.
 struct Round<'a> {
     lookups: &'a Lookups,
-    #[allow(dead_code)]
     settings: &'a LookupSettings,
     timeout: Millis,
     deadline: Instant,

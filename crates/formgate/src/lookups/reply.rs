@@ -39,6 +39,19 @@ impl Reply {
         serde_json::from_slice(&self.body).unwrap_or_default()
     }
 
+    /// For a service whose errors have nothing to read.
+    pub(super) fn success(self) -> Result<Self, Unavailable> {
+        match self.status.as_u16() {
+            200 => Ok(self),
+            status @ 300..400 => Err(Unavailable(format!("status {status}; name the final URL"))),
+            status => Err(Unavailable(format!("status {status}"))),
+        }
+    }
+
+    pub(super) fn into_body(self) -> Vec<u8> {
+        self.body
+    }
+
     /// The body of a success, or of an error about the request. The parser's own message is left
     /// out, since it quotes the body.
     pub(super) fn json<T: DeserializeOwned>(&self) -> Result<T, Unavailable> {

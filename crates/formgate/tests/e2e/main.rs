@@ -6,6 +6,8 @@ mod contact_example;
 mod delivery;
 mod doors;
 mod durability;
+mod email_lookups;
+mod feeds;
 mod limits;
 mod lists;
 mod llm;

@@ -8,6 +8,7 @@ use std::collections::HashSet;
 use address::Address;
 pub use address::{domain_key, email_key};
 use providers::Standing;
+pub use providers::with_parents;
 
 use super::Parsed;
 use crate::field::FieldKind;
@@ -18,8 +19,14 @@ use crate::signal::Signal;
 pub fn meant_domain(typed: &str) -> Option<&'static str> {
     match providers::standing(&domain_key(typed)?) {
         Standing::TypoOf(meant) => Some(meant),
-        Standing::Ordinary | Standing::Disposable => None,
+        Standing::Provider | Standing::Ordinary | Standing::Disposable => None,
     }
+}
+
+/// Whether the built-in lists say nothing about a domain in lower-case ASCII. Only then does an
+/// outside list count.
+pub fn is_unknown_domain(domain: &str) -> bool {
+    matches!(providers::standing(domain), Standing::Ordinary)
 }
 
 pub(super) fn check(form: &Parsed<'_>, found: &mut Findings) {
@@ -32,7 +39,7 @@ pub(super) fn check(form: &Parsed<'_>, found: &mut Findings) {
             continue;
         };
         match providers::standing(&address.domain) {
-            Standing::Ordinary => {}
+            Standing::Provider | Standing::Ordinary => {}
             Standing::Disposable => {
                 found.add_once(Signal::EmailDisposable, field.name, &address.domain);
             }
@@ -46,6 +53,7 @@ pub(super) fn check(form: &Parsed<'_>, found: &mut Findings) {
             found.values.entry(field.name.to_owned()).or_insert_with(|| normal.clone());
         }
         if found.sender.email.is_none() {
+            field.name.clone_into(&mut found.email_field);
             found.sender.email_key = Some(address.key());
             found.sender.email = Some(normal);
         }

@@ -28,6 +28,8 @@ static DISPOSABLE: LazyLock<Vec<&str>> = LazyLock::new(|| {
 });
 
 pub(super) enum Standing {
+    /// A real provider or a relay.
+    Provider,
     Ordinary,
     Disposable,
     TypoOf(&'static str),
@@ -36,7 +38,7 @@ pub(super) enum Standing {
 /// Throw-away lists hold real providers, relays and common typos too, so they are asked last.
 pub(super) fn standing(domain: &str) -> Standing {
     if MAJOR.contains(&domain) || with_parents(domain).any(|domain| TRUSTED.contains(domain)) {
-        Standing::Ordinary
+        Standing::Provider
     } else if let Some(meant) = MAJOR.iter().find(|major| is_near_miss(domain, major)) {
         Standing::TypoOf(meant)
     } else if with_parents(domain).any(|domain| DISPOSABLE.binary_search(&domain).is_ok()) {
@@ -47,7 +49,7 @@ pub(super) fn standing(domain: &str) -> Standing {
 }
 
 /// The domain and those above it, short of the top level.
-fn with_parents(domain: &str) -> impl Iterator<Item = &str> {
+pub fn with_parents(domain: &str) -> impl Iterator<Item = &str> {
     let all = std::iter::successors(Some(domain), |domain| Some(domain.split_once('.')?.1));
     all.filter(|domain| domain.contains('.'))
 }

@@ -1,6 +1,7 @@
 //! What the tests share.
 
 mod client;
+mod dns;
 mod mock;
 mod server;
 mod smtp;
@@ -11,7 +12,8 @@ use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
 pub(crate) use client::{Reply, Request};
-pub(crate) use mock::Mock;
+pub(crate) use dns::Dnsmasq;
+pub(crate) use mock::{Mock, Seen};
 use serde_json::{Value, json};
 pub(crate) use server::Server;
 pub(crate) use smtp::Smtp;

@@ -89,3 +89,60 @@ fn locate_in(reader: &Reader<Vec<u8>>, ip: IpAddr) -> Option<Place> {
             .any(flag),
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::secret::Secret;
+
+    fn text(value: &str) -> Vec<u8> {
+        [&[0x40 | value.len() as u8], value.as_bytes()].concat()
+    }
+
+    fn map(entries: &[(&str, Vec<u8>)]) -> Vec<u8> {
+        let pairs = entries.iter().flat_map(|(key, value)| [text(key), value.clone()].concat());
+        [0xe0 | entries.len() as u8].into_iter().chain(pairs).collect()
+    }
+
+    /// An IPv4 database of one node, with this entry for the lower half of all addresses.
+    fn database(entry: &[(&str, &str)]) -> Vec<u8> {
+        let entry: Vec<_> = entry.iter().map(|&(key, value)| (key, text(value))).collect();
+        let metadata = map(&[
+            ("binary_format_major_version", vec![0xa1, 2]),
+            ("binary_format_minor_version", vec![0xa0]),
+            ("build_epoch", vec![0x01, 0x02, 1]),
+            ("database_type", text("test")),
+            ("description", map(&[])),
+            ("ip_version", vec![0xa1, 4]),
+            ("languages", vec![0x00, 0x04]),
+            ("node_count", vec![0xc1, 1]),
+            ("record_size", vec![0xa1, 24]),
+        ]);
+        let (tree, separator, marker) = ([0, 0, 17, 0, 0, 1], [0; 16], b"\xab\xcd\xefMaxMind.com");
+        [&tree[..], &separator, &map(&entry), marker, &metadata].concat()
+    }
+
+    #[test]
+    fn flat_layouts_are_read_and_a_changed_file_is_followed_unless_it_is_broken() {
+        let folder = tempfile::tempdir().unwrap();
+        let files = [folder.path().join("test.mmdb")];
+        let lookups = Lookups::new(&Secret::new("secret"));
+        let place = |ip: &str| lookups.locate_locally(ip.parse().unwrap()).to_string();
+        let ipinfo = database(&[
+            ("country", "Austria"),
+            ("country_code", "AT"),
+            ("asn", "AS8447"),
+            ("as_name", "A1"),
+        ]);
+        for (bytes, expected) in [
+            (&ipinfo[..], "AT, AS8447 A1"),
+            (&ipinfo[..40], "AT, AS8447 A1"),
+            (&database(&[("country_code", "CH"), ("city", "Bern")]), "Bern, CH"),
+        ] {
+            std::fs::write(&files[0], bytes).unwrap();
+            lookups.read_databases(&files).unwrap();
+            assert_eq!([place("1.2.3.4"), place("::ffff:1.2.3.4")], [expected; 2]);
+            assert_eq!([place("203.0.113.7"), place("2001:db8::1")], [""; 2]);
+        }
+    }
+}

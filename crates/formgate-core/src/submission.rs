@@ -18,6 +18,9 @@ pub struct Submission {
     pub headers: Headers,
     #[doc(hidden)]
     pub ip: Option<IpAddr>,
+    /// A request that is no form post, so that missing fields mean nothing.
+    #[doc(hidden)]
+    pub has_no_form: bool,
     /// How long ago the same address last posted to this form.
     #[doc(hidden)]
     pub since_last_post: Option<Duration>,

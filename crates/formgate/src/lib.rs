@@ -13,6 +13,7 @@ mod lists;
 mod lookups;
 mod operator;
 mod outbox;
+mod paths;
 mod secret;
 mod spreadsheet;
 mod store;

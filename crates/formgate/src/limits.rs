@@ -44,6 +44,8 @@ pub(crate) struct Limit {
     pub(crate) block_for: Option<Millis>,
     /// Going over is `spam` rather than `limited`.
     pub(crate) quarantine: bool,
+    /// Of a limiter: a success empties it.
+    pub(crate) clear_on_success: bool,
 }
 
 /// The canonical parts of a sender's keys.
@@ -104,8 +106,14 @@ impl Limit {
     pub(crate) fn new(owner: &str, mut parts: Vec<KeyPart>, quota: Quota) -> Self {
         parts.sort();
         parts.dedup();
-        let mut limit =
-            Self { scope: String::new(), parts, quota, block_for: None, quarantine: false };
+        let mut limit = Self {
+            scope: String::new(),
+            parts,
+            quota,
+            block_for: None,
+            quarantine: false,
+            clear_on_success: false,
+        };
         limit.scope = format!("{owner} {} {}", limit.key_name(), quota.per);
         limit
     }

@@ -8,6 +8,9 @@ use crate::signal::Signal;
 use crate::text;
 
 pub(super) fn check(form: &Parsed<'_>, found: &mut Findings) {
+    if form.submission.has_no_form {
+        return;
+    }
     for rule in form.rules.fields.iter().filter(|rule| !form.rules.is_honeypot(&rule.name)) {
         if let Some(signal) = broken(rule, form) {
             found.add_on(signal, &rule.name, "");

@@ -25,6 +25,7 @@ pub use keywords::Keywords;
 use parsed::Parsed;
 pub(crate) use parsed::texts_of;
 pub use phone::{PhoneFacts, PhoneType, is_region, phone_key};
+pub use sender::user_key;
 
 use crate::findings::Findings;
 use crate::policy::Rules;

@@ -9,5 +9,10 @@ pub(super) fn note(form: &Parsed<'_>, found: &mut Findings) {
     let first = |kind| form.of_kind(kind).next().map(|field| field.value);
     found.sender.name = first(FieldKind::Name).map(str::to_owned);
     found.sender.fingerprint = first(FieldKind::Fingerprint).map(str::to_owned);
-    found.sender.user = first(FieldKind::User).map(|user| text::visible(user).to_lowercase());
+    found.sender.user = first(FieldKind::User).map(user_key);
+}
+
+/// One spelling for a login name.
+pub fn user_key(user: &str) -> String {
+    text::visible(user.trim()).to_lowercase()
 }

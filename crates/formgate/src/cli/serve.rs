@@ -117,7 +117,11 @@ fn greet(config: &Config, address: SocketAddr) -> std::io::Result<()> {
             } else {
                 form.deliver.join(", ")
             };
-            writeln!(out, "  POST /f/{} -> {targets}", form.name)?;
+            writeln!(out, "  POST {}/f/{} -> {targets}", config.server.prefix, form.name)?;
+        }
+        for route in &config.proxies {
+            let paths: Vec<_> = route.paths.iter().map(|pattern| pattern.text.as_str()).collect();
+            writeln!(out, "  guarding {} -> http://{}", paths.join(", "), route.upstream)?;
         }
         return Ok(());
     };

@@ -122,7 +122,7 @@ fn default_limits(owner: &str) -> Vec<Limit> {
     ]
 }
 
-fn known(table: &str, name: &str, names: &[String]) -> Result<String, String> {
+pub(super) fn known(table: &str, name: &str, names: &[String]) -> Result<String, String> {
     if names.iter().any(|known| known == name) {
         return Ok(name.to_owned());
     }
@@ -130,7 +130,7 @@ fn known(table: &str, name: &str, names: &[String]) -> Result<String, String> {
     Err(format!("there is no [{table}.{name}]; {advice}"))
 }
 
-fn parse_path(text: &str) -> Result<String, String> {
+pub(super) fn parse_path(text: &str) -> Result<String, String> {
     if !text.starts_with('/') || text.contains(|c: char| !c.is_ascii_graphic() || "?#".contains(c))
     {
         return Err(format!("`{text}` is not a path like /webhook/contact"));
@@ -155,7 +155,7 @@ pub(super) fn parse_origin(text: &str) -> Result<String, String> {
     Ok(origin)
 }
 
-fn parse_redirect(text: &str) -> Result<HeaderValue, String> {
+pub(super) fn parse_redirect(text: &str) -> Result<HeaderValue, String> {
     let target = if text.starts_with('/') { text.to_owned() } else { parse_http_url(text)?.into() };
     HeaderValue::from_str(&target).map_err(|_| "has characters that a URL cannot hold".into())
 }

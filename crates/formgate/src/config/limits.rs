@@ -16,9 +16,20 @@ enum Over {
 
 /// `owner` keeps the counts apart from those of other forms.
 pub(super) fn read(owner: &str, list: &Item<'_>) -> Vec<Limit> {
+    read_all(owner, list, |_| false)
+}
+
+pub(super) fn read_for_limiter(owner: &str, list: &Item<'_>) -> Vec<Limit> {
+    read_all(owner, list, |limit| limit.get("clear_on_success").unwrap_or(false))
+}
+
+fn read_all(owner: &str, list: &Item<'_>, clears: fn(&Section<'_>) -> bool) -> Vec<Limit> {
     let mut limits: Vec<Limit> = Vec::new();
     for item in list.elements() {
-        let Some(mut limit) = read_one(owner, &item.section()) else { continue };
+        let section = item.section();
+        let clear_on_success = clears(&section);
+        let Some(mut limit) = read_one(owner, &section) else { continue };
+        limit.clear_on_success = clear_on_success;
         // Two limits that differ only in `max` must not share a count.
         while limits.iter().any(|earlier| earlier.scope == limit.scope) {
             limit.scope.push('+');

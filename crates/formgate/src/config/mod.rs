@@ -4,12 +4,14 @@ mod captcha;
 mod email_lookups;
 mod feeds;
 mod form;
+mod limiter;
 mod limits;
 mod lists;
 mod llm;
 mod location;
 mod lookups;
 mod problems;
+mod proxy;
 mod reader;
 mod rules;
 mod server;
@@ -35,6 +37,7 @@ pub(crate) use self::location::{Ipinfo, IpinfoApi};
 pub(crate) use self::lookups::LookupSettings;
 use self::problems::Problems;
 pub(crate) use self::problems::suggestion;
+pub(crate) use self::proxy::Proxy;
 use self::reader::Section;
 pub(crate) use self::server::{ClientIpHeader, Server};
 use self::targets::Target;
@@ -48,6 +51,8 @@ const DEMO: &str = include_str!("../../assets/demo.toml");
 pub(crate) struct Config {
     pub(crate) server: Server,
     pub(crate) forms: BTreeMap<String, Arc<Form>>,
+    pub(crate) limiters: BTreeMap<String, Arc<Form>>,
+    pub(crate) proxies: Vec<Proxy>,
     pub(crate) targets: BTreeMap<String, Target>,
     pub(crate) lists: Lists,
     pub(crate) lookups: LookupSettings,
@@ -105,7 +110,15 @@ impl Config {
             }
             forms.insert(name, Arc::new(form));
         }
+        let limiters = (root.named("limiters").into_iter())
+            .map(|(name, section)| (name.clone(), Arc::new(limiter::read(&name, &section))))
+            .collect();
+        let proxies = (root.elements("proxy").iter())
+            .filter_map(|route| Proxy::read(&route.section(), &forms, &limiters))
+            .collect();
         Self {
+            limiters,
+            proxies,
             server: Server::read(&root.section("server")),
             lists: lists::read(&root.section("lists")),
             lookups,

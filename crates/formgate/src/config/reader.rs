@@ -175,6 +175,11 @@ impl<'a> Section<'a> {
         self.table.into_iter().flat_map(|table| table.keys()).map(|key| key.get_ref().as_ref())
     }
 
+    /// A table with no keys, from which every default is read.
+    pub(crate) fn blank(&self) -> Section<'a> {
+        Section::new(self.problems, self.path.clone(), None, self.offset)
+    }
+
     /// Every entry of a table whose keys the operator chooses.
     pub(crate) fn entries(&self) -> Vec<(String, Item<'a>)> {
         self.keys().filter_map(|key| Some((key.to_owned(), self.item(key)?))).collect()

@@ -12,18 +12,15 @@ use super::reader::{Item, Section};
 
 pub(super) fn read(form: &Section<'_>) -> Rules {
     let mut rules = Rules {
-        language: form.get("language"),
-        register: form.get("register").unwrap_or_default(),
         region: form.parse("region", parse_region),
         on_spam: form.get("on_spam").unwrap_or_default(),
         honeypots: form.strings("honeypots"),
-        messages: read_messages(&form.section("messages")),
         weights: by_signal(&form.section("weights"), |item| {
             item.within(-100..=100).map(|n| n as i32)
         }),
         model: read_model(form).unwrap_or_default(),
         actions: by_signal(&form.section("actions"), |item| item.get()),
-        ..Rules::default()
+        ..read_voice(form)
     };
     for (name, item) in form.section("fields").entries() {
         if rules.is_honeypot(&name) {
@@ -46,6 +43,16 @@ pub(super) fn read(form: &Section<'_>) -> Rules {
     read_caps(&form.section("caps"), &mut rules);
     read_thresholds(&form.section("thresholds"), &mut rules);
     rules
+}
+
+/// The default rules, with the keys that say how visitors are addressed.
+pub(super) fn read_voice(section: &Section<'_>) -> Rules {
+    Rules {
+        language: section.get("language"),
+        register: section.get("register").unwrap_or_default(),
+        messages: read_messages(&section.section("messages")),
+        ..Rules::default()
+    }
 }
 
 pub(super) fn parse_region(text: &str) -> Result<String, String> {

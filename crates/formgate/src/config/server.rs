@@ -18,6 +18,8 @@ use crate::secret::Secret;
 #[derive(Debug)]
 pub(crate) struct Server {
     pub(crate) listen: SocketAddr,
+    /// What formgate's own routes start with; empty, or like `/_gate`.
+    pub(crate) prefix: String,
     pub(crate) data_dir: PathBuf,
     pub(crate) trusted_proxies: Vec<IpNet>,
     pub(crate) client_ip_header: ClientIpHeader,
@@ -76,6 +78,11 @@ impl Server {
             listen: section
                 .parse("listen", Self::parse_listen)
                 .unwrap_or(([127, 0, 0, 1], 8080).into()),
+            prefix: section
+                .parse("prefix", super::form::parse_path)
+                .unwrap_or_default()
+                .trim_end_matches('/')
+                .into(),
             data_dir: section.file("data_dir").unwrap_or(section.base_dir().join("formgate-data")),
             trusted_proxies: section.list("trusted_proxies", parse_ranges).concat(),
             client_ip_header: (section.parse("client_ip_header", ClientIpHeader::parse))

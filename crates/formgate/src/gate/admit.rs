@@ -71,7 +71,7 @@ impl Gate {
         }
     }
 
-    fn check_sender<'a>(&self, arrival: &Arrival<'_>) -> Result<(), Refusal<'a>> {
+    pub(super) fn check_sender<'a>(&self, arrival: &Arrival<'_>) -> Result<(), Refusal<'a>> {
         if let Some(entry) = arrival.ip.and_then(|ip| self.listing(ListName::Block, ip)) {
             return Err(Refusal::Listed(entry));
         }

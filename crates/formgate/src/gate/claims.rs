@@ -83,6 +83,11 @@ impl<'a> Standing<'a> {
         Some(Rate { quota: limit.quota, usage })
     }
 
+    pub(super) fn tightest(&self) -> Option<Rate> {
+        let rates = self.each().map(|(limit, _, usage)| Rate { quota: limit.quota, usage });
+        rates.min_by_key(|rate| rate.usage.remaining)
+    }
+
     pub(super) async fn give_back(&self) {
         self.counters.give_back(&self.claims, self.counted.at).await;
     }

@@ -1,7 +1,7 @@
 //! The way for visitors without JavaScript: their post waits until they confirm it on a page.
 
-use formgate_core::internal::{Field, Signal};
-use formgate_core::{Decision, ScoredSignal, Verdict};
+use formgate_core::internal::Signal;
+use formgate_core::{Decision, ScoredSignal, Submission, Verdict};
 
 use super::claims::Claims;
 use super::refusals::Refusal;
@@ -9,63 +9,71 @@ use super::{Arrival, Failure, Gate, Outcome, Reply};
 use crate::clock::{self, DAY, Millis};
 use crate::config::Form;
 use crate::counters::Mode;
+use crate::input::Unreadable;
 use crate::limits::Identity;
-use crate::store::Record;
+use crate::store::{Door, Record};
 
 const TICKET_LIFETIME: Millis = DAY;
 
-fn purpose(form: &Form) -> String {
-    format!("confirmation {}", form.name)
+fn purpose(arrival: &Arrival<'_>) -> String {
+    format!("confirmation {} {:?}", arrival.form.name, arrival.door)
 }
 
 impl Gate {
-    /// What the confirm page sends back for this record.
-    pub(crate) fn ticket(&self, form: &Form, record_id: &str) -> String {
-        self.services.signer.seal(&purpose(form), record_id)
+    /// What the confirm page sends back for this record, in the field `ticket`.
+    pub(crate) fn ticket(&self, arrival: &Arrival<'_>, record_id: &str) -> String {
+        self.services.signer.seal(&purpose(arrival), record_id)
     }
 
     /// Confirming twice, or confirming what was judged spam, changes nothing and looks the same.
     pub(crate) async fn confirm(
         &self,
         arrival: &Arrival<'_>,
-        ticket: &str,
+        read: impl Future<Output = Result<Submission, Unreadable>>,
     ) -> Result<Outcome, Failure> {
-        let (form, voice, store) = (arrival.form, arrival.voice, &self.services.store);
-        let unavailable = |error| Failure::unavailable(&error, Vec::new());
-        let id = self.services.signer.unseal(&purpose(form), ticket).ok_or(Failure::BadTicket)?;
-        let _turn = self.services.turns.wait_for(id.to_owned()).await;
-        let record = store.record(id).await.map_err(unavailable)?.ok_or(Failure::BadTicket)?;
-        let answer = |reply, message: &str, fields: Vec<Field>| {
-            let mut verdict = Verdict::bare(Decision::Unconfirmed, message.to_owned());
-            verdict.id = Some(id.to_owned());
-            Outcome { verdict, reply, rate: None, fields }
-        };
+        if let Err(refused) = self.admit_visit(arrival).await {
+            return Ok(*refused);
+        }
+        let posted = read.await.map_err(Failure::Unreadable)?.fields;
+        let ticket =
+            posted.iter().find(|field| field.name == "ticket").ok_or(Failure::BadTicket)?;
+        let id = self
+            .services
+            .signer
+            .unseal(&purpose(arrival), &ticket.value)
+            .ok_or(Failure::BadTicket)?;
 
-        match clock::now().saturating_sub(record.time) {
+        let (form, voice) = (arrival.form, arrival.voice);
+        let unavailable = |error| Failure::unavailable(&error, Vec::new());
+        let _turn = self.services.turns.wait_for(id.to_owned()).await;
+        let mut record =
+            self.services.store.record(id).await.map_err(unavailable)?.ok_or(Failure::BadTicket)?;
+        let mut is_repeat = true;
+        let (reply, message) = match clock::now().saturating_sub(record.time) {
             age if age > TICKET_LIFETIME => return Err(Failure::BadTicket),
             age if age < form.token.min_time => {
-                return Ok(answer(
-                    Reply::ConfirmLater,
-                    voice.about(Signal::TokenTooFast),
-                    record.fields.0,
-                ));
+                (Reply::ConfirmLater, voice.about(Signal::TokenTooFast))
             }
-            _ => {}
+            _ => (Reply::Success, voice.say("success")),
+        };
+        if reply == Reply::Success && record.decision == Decision::Unconfirmed {
+            match self.accept_confirmed(form, &mut record).await.map_err(unavailable)? {
+                Ok(is_first) => is_repeat = !is_first,
+                Err(refusal) => return Ok(self.refuse(arrival, refusal).await),
+            }
         }
-        if record.decision == Decision::Unconfirmed
-            && let Some(refusal) = self.accept_confirmed(form, record).await.map_err(unavailable)?
-        {
-            return Ok(self.refuse(arrival, refusal).await);
-        }
-        Ok(answer(Reply::Success, voice.say("success"), Vec::new()))
+        let mut verdict = Verdict::bare(record.decision, message.to_owned());
+        (verdict.id, verdict.score) = (Some(record.id), record.score);
+        Ok(Outcome { verdict, reply, rate: None, fields: record.fields.0, is_repeat })
     }
 
     /// Takes from the limits that the post did not owe while anyone could have sent it.
+    /// Says whether this confirmation was the first.
     async fn accept_confirmed<'a>(
         &'a self,
         form: &'a Form,
-        mut record: Record,
-    ) -> anyhow::Result<Option<Refusal<'a>>> {
+        record: &mut Record,
+    ) -> anyhow::Result<Result<bool, Refusal<'a>>> {
         let who = Identity {
             email: record.email.as_deref(),
             phone: record.phone.as_deref(),
@@ -78,7 +86,7 @@ impl Gate {
         }
         let standing = claims.count().await;
         if let Some(refusal) = standing.refusal() {
-            return Ok(Some(refusal));
+            return Ok(Err(refusal));
         }
 
         // It skipped the work, so it is `suspect` at best.
@@ -99,14 +107,15 @@ impl Gate {
             ));
         }
 
-        let targets = if record.decision.is_accepted() { form.deliver.as_slice() } else { &[] };
-        let revised = self.services.store.revise(&record, Decision::Unconfirmed, targets).await;
+        let is_delivered = record.decision.is_accepted() && record.context.door == Door::Form;
+        let targets = if is_delivered { form.deliver.as_slice() } else { &[] };
+        let revised = self.services.store.revise(record, Decision::Unconfirmed, targets).await;
         if matches!(revised, Ok(true)) {
             self.services.new_deliveries.send_replace(());
-            super::record::log(&record);
+            super::record::log(record);
         } else {
             standing.give_back().await;
         }
-        revised.map(|_| None)
+        revised.map(Ok)
     }
 }

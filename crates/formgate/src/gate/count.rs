@@ -11,6 +11,7 @@ use super::{Arrival, Gate, Reply};
 use crate::config::Form;
 use crate::counters::Mode;
 use crate::limits::{Identity, Limit};
+use crate::store::Door;
 
 /// What a post owes the limits.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -76,6 +77,7 @@ impl Gate {
             if owes != Owes::Nothing
                 && Reply::to(&verdict, form) != Reply::Confirm
                 && !admitted.skips_limits
+                && arrival.door != Door::Visit
             {
                 claims.add(&form.last_post, Mode::Take);
                 claims.add(&form.load, Mode::Take);

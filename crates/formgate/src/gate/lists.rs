@@ -67,7 +67,12 @@ impl Gate {
         let counters = &self.services.counters;
         let parts = subject.parts();
         let who = Identity::of_subjects(&parts);
-        let limits = self.config.forms.values().flat_map(|form| &form.limits);
+        let limits = self
+            .config
+            .forms
+            .values()
+            .chain(self.config.limiters.values())
+            .flat_map(|form| &form.limits);
         let claims: Vec<_> = (limits.chain([&self.config.server.ceiling]))
             .filter(|limit| limit.subject(&who).is_some())
             .filter_map(|limit| counters.claim_under(limit, &who, Mode::Look).ok())

@@ -9,7 +9,6 @@ use super::refusals::Refusal;
 use super::{Arrival, Gate};
 use crate::config::{CaptchaKind, Form};
 use crate::lookups::Question;
-use crate::store::Door;
 
 /// Takes the captcha's response out of a post, so that it is not judged, stored, delivered or
 /// compared with a repeat's. It is empty if it is owed and missing.
@@ -20,7 +19,7 @@ pub(super) fn take_captcha(arrival: &Arrival<'_>, submission: &mut Submission) -
         |field: &mut Field| CaptchaKind::ALL.iter().any(|kind| kind.field() == field.name);
     let responses = submission.fields.extract_if(.., is_response);
     let sent = responses.filter(|field| field.name == name).max_by_key(|field| field.value.len());
-    sent.or_else(|| (arrival.door != Door::Check).then(|| Field::new(name, "")))
+    sent.or_else(|| arrival.door.faces_browsers().then(|| Field::new(name, "")))
 }
 
 /// Whether a look-up could change the decision or the answer. Silent spam is answered like a real

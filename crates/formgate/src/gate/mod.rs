@@ -7,6 +7,7 @@ mod consult;
 mod count;
 mod feeds;
 mod history;
+mod limiter;
 mod lists;
 mod look_up;
 mod observe;
@@ -56,6 +57,12 @@ pub(crate) struct Arrival<'a> {
     pub(crate) voice: Voice<'a>,
 }
 
+impl<'a> Arrival<'a> {
+    pub(crate) fn new(form: &'a Form, door: Door, ip: Option<IpAddr>, voice: Voice<'a>) -> Self {
+        Self { form, door, ip, origin: None, idempotency_key: None, edge: Edge::default(), voice }
+    }
+}
+
 impl Gate {
     /// Judges, counts and stores a submission. `read` is awaited only if the sender is admitted.
     pub(crate) async fn pass(
@@ -74,7 +81,8 @@ impl Gate {
                 (Err(_), Some(refusal)) => return Ok(self.refuse(arrival, refusal).await),
                 (Err(cause), None) => return Err(self.unreadable(arrival, cause)),
             };
-        submission.since_last_post = admitted.since_last_post;
+        submission.has_no_form = arrival.door == Door::Visit;
+        submission.since_last_post = admitted.since_last_post.filter(|_| !submission.has_no_form);
         record::blank_secrets(arrival.form, &mut submission);
         let mut proof = self.take_proof(arrival.form, &mut submission);
         let captcha = look_up::take_captcha(arrival, &mut submission);

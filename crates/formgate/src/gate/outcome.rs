@@ -12,6 +12,8 @@ pub(crate) struct Outcome {
     pub(crate) rate: Option<Rate>,
     /// What the visitor typed, without secrets, if the body was read.
     pub(crate) fields: Vec<Field>,
+    /// This post came before, and this is its first answer.
+    pub(crate) is_repeat: bool,
 }
 
 /// What the visitor is told, which is not always the decision.
@@ -64,7 +66,13 @@ impl Reply {
 
 impl Outcome {
     pub(super) fn new(verdict: Verdict, form: &Form, rate: Option<Rate>) -> Self {
-        Self { reply: Reply::to(&verdict, form), verdict, rate, fields: Vec::new() }
+        Self {
+            reply: Reply::to(&verdict, form),
+            verdict,
+            rate,
+            fields: Vec::new(),
+            is_repeat: false,
+        }
     }
 
     pub(super) fn with_fields(self, fields: Vec<Field>) -> Self {

@@ -7,7 +7,6 @@ use super::{Arrival, Gate};
 use crate::clock::{self, Millis};
 use crate::config::Form;
 use crate::counters::{Claim, Mode};
-use crate::store::Door;
 use crate::token::{self, Token};
 
 #[derive(Default)]
@@ -39,7 +38,7 @@ impl Proof {
         if let Some((signal, detail)) = self.fault {
             findings.add(signal, detail);
         }
-        if arrival.form.token.is_required && arrival.door == Door::Form {
+        if arrival.form.token.is_required && arrival.door.faces_browsers() {
             findings.add(Signal::TokenMissing, "");
         }
     }

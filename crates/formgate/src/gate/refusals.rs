@@ -53,6 +53,22 @@ impl Refusal<'_> {
         ScoredSignal::rule(self.code(), detail, self.decision())
     }
 
+    pub(super) fn outcome(&self, arrival: &Arrival<'_>) -> Outcome {
+        let rate = match *self {
+            Self::Limited { limit, usage, .. } => Some(Rate { quota: limit.quota, usage }),
+            _ => None,
+        };
+        let wait = rate.map(|rate| rate.usage.reset_in.div_ceil(SECOND));
+        let message = wait.map_or_else(
+            || arrival.voice.say("blocked").to_owned(),
+            |wait| arrival.voice.limited(wait),
+        );
+        let mut verdict = Verdict::bare(self.decision(), message);
+        verdict.retry_after = wait;
+        verdict.signals.push(self.reason());
+        Outcome::new(verdict, arrival.form, rate)
+    }
+
     fn code(&self) -> &'static str {
         match self {
             Self::Listed(_) => "list.blocked",
@@ -143,30 +159,24 @@ impl Tallies {
 }
 
 impl Gate {
-    pub(super) async fn refuse(&self, arrival: &Arrival<'_>, refusal: Refusal<'_>) -> Outcome {
-        let (code, reason) = (refusal.code(), refusal.reason());
-        let blocked = || Verdict::bare(Decision::Blocked, arrival.voice.say("blocked").to_owned());
-        let place = match &refusal {
-            Refusal::Country(place) => Some(Place::clone(place)),
-            _ => None,
-        };
-        let (mut verdict, sender, rate) = match refusal {
-            Refusal::Limited { limit, mut usage, key, blocks } => {
-                for (span, subject) in blocks {
+    pub(super) async fn refuse(&self, arrival: &Arrival<'_>, mut refusal: Refusal<'_>) -> Outcome {
+        let code = refusal.code();
+        let sender = match &mut refusal {
+            Refusal::Limited { limit, usage, key, blocks } => {
+                for (span, subject) in blocks.drain(..) {
                     self.block(subject, span, format!("went over {}", limit.describe())).await;
                     usage.reset_in = usage.reset_in.max(span);
                 }
-                let seconds = usage.reset_in.div_ceil(SECOND);
-                let mut verdict = Verdict::bare(Decision::Limited, arrival.voice.limited(seconds));
-                verdict.retry_after = Some(seconds);
-                (verdict, key, Some(Rate { quota: limit.quota, usage }))
+                key.take()
             }
-            Refusal::Listed(entry) => (blocked(), Some(entry), None),
-            _ => (blocked(), None, None),
+            Refusal::Listed(entry) => Some(entry.clone()),
+            _ => None,
         };
-        verdict.id = Some(self.leave_trace(arrival, code, sender, place, &reason));
-        verdict.signals.push(reason);
-        Outcome::new(verdict, arrival.form, rate)
+        let mut outcome = refusal.outcome(arrival);
+        let place = if let Refusal::Country(place) = refusal { Some(Place::clone(&place)) } else { None };
+        outcome.verdict.id =
+            Some(self.leave_trace(arrival, code, sender, place, &outcome.verdict.signals[0]));
+        outcome
     }
 
     pub(super) fn unreadable(&self, arrival: &Arrival<'_>, cause: Unreadable) -> Failure {

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use formgate_core::Submission;
+use formgate_core::internal::{Field, FieldKind};
 use parking_lot::Mutex;
 use ring::digest;
 use tokio::sync::OwnedMutexGuard;
@@ -13,8 +14,8 @@ use super::admit::Admitted;
 use super::proof::Proof;
 use super::{Arrival, Failure, Gate, Outcome};
 use crate::input::is_control_field;
-use crate::secret::{hex, sha256};
-use crate::store::RepeatMarks;
+use crate::secret::{hex, random_bytes, sha256};
+use crate::store::{Door, RepeatMarks};
 
 /// Posts under one key pass one after the other, so that a double click finds the first one stored.
 #[derive(Default)]
@@ -95,7 +96,10 @@ impl Gate {
             self.services.store.first_posts(marks.key.as_deref(), marks.token.as_deref()).await;
         for (first, answer) in earlier.map_err(|error| Failure::unavailable(&error, Vec::new()))? {
             if first.body_digest == marks.body_digest {
-                return Ok(Some(Outcome::new(answer, arrival.form, admitted.rate)));
+                return Ok(Some(Outcome {
+                    is_repeat: true,
+                    ..Outcome::new(answer, arrival.form, admitted.rate)
+                }));
             } else if first.key.is_some() && first.key == marks.key {
                 return Err(Failure::KeyReused);
             }
@@ -109,6 +113,15 @@ impl Gate {
 fn digest_of(arrival: &Arrival<'_>, submission: &Submission) -> String {
     let mut context = digest::Context::new(&digest::SHA256);
     context.update(&[arrival.door as u8]);
+    // Secrets are blanked by now. Where an app goes on to check one, the same fields with the same
+    // token could be another guess, which must not pass as a repeat.
+    let is_secret = |field: &Field| arrival.form.rules.kind_of(&field.name) == FieldKind::Secret;
+    if arrival.door != Door::Form
+        && arrival.idempotency_key.is_none()
+        && submission.fields.iter().any(is_secret)
+    {
+        context.update(&random_bytes::<16>());
+    }
     let typed = submission.fields.iter().filter(|field| !is_control_field(&field.name));
     for text in typed.flat_map(|field| [&field.name, &field.value]) {
         context.update(text.as_bytes());

@@ -4,7 +4,7 @@ use formgate_core::internal::{Field, FieldKind, Signal, WIDGET_PREFIX};
 use formgate_core::{ScoredSignal, Submission, Verdict};
 
 use crate::config::Form;
-use crate::store::{Door, Record};
+use crate::store::Record;
 
 /// The checks run again on the stored fields and headers. What came from anything else (time, the
 /// token, counters, look-ups) stands as it was found, and is only weighed again.
@@ -12,7 +12,7 @@ pub(crate) fn judge_again(record: &Record, form: &Form) -> Verdict {
     let rules = &form.rules;
     let mut submission = Submission::default();
     submission.fields.clone_from(&record.fields.0);
-    submission.headers.first_hand = record.context.door != Door::Check;
+    submission.headers.first_hand = record.context.door.faces_browsers();
     for (name, value) in &record.context.headers {
         submission.headers.insert(name, value);
     }

@@ -56,7 +56,7 @@ impl Answer {
         )
     }
 
-    fn of_outcome(Outcome { verdict, reply, rate, fields }: Outcome, form: &Form) -> Self {
+    fn of_outcome(Outcome { verdict, reply, rate, fields, .. }: Outcome, form: &Form) -> Self {
         let about_all =
             |signal: Signal| vec![FieldError::new(None, signal.code(), verdict.message.clone())];
         let (status, errors) = match reply {

@@ -57,14 +57,15 @@ async fn converse(stream: TcpStream, peer: IpAddr, doors: Arc<Doors>, stop: Canc
         .max_buf_size(MAX_HEADER_BYTES)
         // A visitor who leaves must not cancel a post between counting and storing it.
         .half_close(true)
-        .serve_connection(TokioIo::new(stream), service);
+        .serve_connection(TokioIo::new(stream), service)
+        .with_upgrades();
 
     let Some(ended) = stop.run_until_cancelled(&mut connection).await else {
         std::pin::Pin::new(&mut connection).graceful_shutdown();
         let _ = connection.await;
         return;
     };
-    let parts = connection.into_parts();
+    let Some(parts) = connection.into_parts() else { return };
     let mut stream = parts.io.into_inner();
     let was_cut_off = ended.is_err_and(|error| error.is_timeout()) && !parts.read_buf.is_empty();
     // Closing with unread data resets the connection, and the client would never see its 413.

@@ -4,21 +4,23 @@ use std::net::IpAddr;
 
 use axum::body::Body;
 use axum::extract::Request;
-use axum::http::header::{ACCEPT, ACCEPT_LANGUAGE, ALLOW, CACHE_CONTROL, CONTENT_TYPE, REFERER};
+use axum::http::header::{ALLOW, CACHE_CONTROL, CONTENT_TYPE};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderValue, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use formgate_core::Submission;
 
-use super::answer::Answer;
 use super::api::Problem;
-use super::request::{foreign_site, header, judged_headers, read_body};
-use super::visitor_address::{edge, visitor_address};
-use super::{cors, pages, token};
+use super::request::{header, read_body};
+use super::visitor::{arrival_of, browser_of, respond, submission_of};
+use super::{cors, token};
 use crate::config::{Config, Form, Server};
-use crate::gate::{Arrival, Failure, Gate, Outcome};
+use crate::gate::{Arrival, Gate};
 use crate::input::{self, Unreadable};
 use crate::store::Door;
+
+/// The confirm page posts to the form's own address, which holds behind any proxy.
+const CONFIRM_ACTION: &str = "?confirm";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Route {
@@ -28,7 +30,8 @@ pub(super) enum Route {
 }
 
 pub(super) fn addressed_by<'a>(config: &'a Config, path: &str) -> Option<(&'a Form, Route)> {
-    let named = path.strip_prefix("/f/").and_then(|rest| {
+    let own = path.strip_prefix(config.server.prefix.as_str());
+    let named = own.and_then(|own| own.strip_prefix("/f/")).and_then(|rest| {
         let (name, route) = match rest.split_once('/').unwrap_or((rest, "")) {
             (name, "") => (name, Route::Post),
             (name, "token") => (name, Route::Token),
@@ -51,20 +54,12 @@ pub(super) async fn handle(
 ) -> Response {
     let (request, body) = request.into_parts();
     let headers = &request.headers;
-    let arrival = Arrival {
-        form,
-        door: Door::Form,
-        ip: Some(visitor_address(&gate.config.server, peer, headers)),
-        origin: foreign_site(headers),
-        idempotency_key: header(headers, "idempotency-key"),
-        edge: edge(&gate.config, form, peer, headers),
-        voice: form.rules.voice(header(headers, ACCEPT_LANGUAGE)),
-    };
+    let arrival = arrival_of(gate, form, Door::Form, headers, peer);
     let mut response = match (&request.method, route) {
         (&Method::OPTIONS, _) => cors::preflight(form, headers),
         (&Method::POST, Route::Post) => post(gate, &arrival, &request, body).await,
         (&Method::GET, Route::Token | Route::Hint) => match gate.admit_visit(&arrival).await {
-            Err(refused) => respond(gate, &arrival, Ok(*refused), None),
+            Err(refused) => respond(gate, &arrival, Ok(*refused), None, CONFIRM_ACTION),
             Ok(()) if route == Route::Hint => token::hint(&request),
             Ok(()) => token::token(gate, &arrival, &request).await,
         },
@@ -77,50 +72,13 @@ pub(super) async fn handle(
 }
 
 async fn post(gate: &Gate, arrival: &Arrival<'_>, request: &Parts, body: Body) -> Response {
-    let headers = &request.headers;
-    let read = read(&gate.config.server, headers, body, arrival.ip);
-    // The confirm page posts to the form's own address, which holds behind any proxy.
-    let passed = if request.uri.query() == Some("confirm") {
-        Box::pin(confirm(gate, arrival, read)).await
+    let read = read(&gate.config.server, &request.headers, body, arrival.ip);
+    let passed = if request.uri.query() == Some(&CONFIRM_ACTION[1..]) {
+        Box::pin(gate.confirm(arrival, read)).await
     } else {
         gate.pass(arrival, read).await
     };
-    let wants_json = input::is_json(header(headers, CONTENT_TYPE))
-        || header(headers, ACCEPT).is_some_and(|accept| accept.contains("application/json"));
-    respond(gate, arrival, passed, Some(headers).filter(|_| !wants_json))
-}
-
-async fn confirm(
-    gate: &Gate,
-    arrival: &Arrival<'_>,
-    read: impl Future<Output = Result<Submission, Unreadable>>,
-) -> Result<Outcome, Failure> {
-    if let Err(refused) = gate.admit_visit(arrival).await {
-        return Ok(*refused);
-    }
-    let fields = read.await.map_err(Failure::Unreadable)?.fields;
-    let ticket = fields.iter().find(|field| field.name == "ticket").ok_or(Failure::BadTicket)?;
-    gate.confirm(arrival, &ticket.value).await
-}
-
-/// Answers with a page if the browser's request is given, else in JSON.
-fn respond(
-    gate: &Gate,
-    arrival: &Arrival<'_>,
-    passed: Result<Outcome, Failure>,
-    browser: Option<&HeaderMap>,
-) -> Response {
-    let (form, voice) = (arrival.form, arrival.voice);
-    let answer = Answer::new(passed, form, voice);
-    let mut response = match (browser, &answer.to_confirm) {
-        (None, _) => answer.as_json(),
-        (Some(_), Some(held)) => {
-            pages::confirm(&answer, form, voice, &gate.ticket(form, &held.record_id))
-        }
-        (Some(request), None) => pages::answer(&answer, form, voice, header(request, REFERER)),
-    };
-    answer.add_headers(response.headers_mut(), form);
-    response
+    respond(gate, arrival, passed, browser_of(&request.headers), CONFIRM_ACTION)
 }
 
 fn wrong_method(allowed: &'static str) -> Response {
@@ -140,9 +98,5 @@ async fn read(
     if let Some(field) = decoded.uploads.into_iter().next() {
         return Err(Unreadable::Upload { field });
     }
-    let mut submission = Submission::default();
-    submission.fields = decoded.fields;
-    submission.headers = judged_headers(headers);
-    submission.ip = ip;
-    Ok(submission)
+    Ok(submission_of(decoded.fields, headers, ip))
 }

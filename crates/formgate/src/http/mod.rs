@@ -9,27 +9,32 @@ mod cors;
 mod count;
 mod demo;
 mod form;
+mod limiters;
 mod pages;
+mod proxy;
 mod request;
 mod scripts;
 mod siteverify;
 mod token;
+mod visitor;
 mod visitor_address;
 
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use axum::Router;
 use axum::body::Body;
-use axum::http::{Request, StatusCode};
-use axum::response::Response;
+use axum::extract::State;
+use axum::http::{Request, StatusCode, Uri};
+use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
+use axum::{Extension, Router};
 use hyper::body::Incoming;
 use tower::ServiceExt as _;
 
 use self::api::Problem;
 pub(crate) use self::connection::serve;
 pub(crate) use self::demo::api_key as demo_api_key;
+use self::proxy::ProxyDoor;
 use crate::gate::Gate;
 
 /// The other end of the connection, among the extensions of every routed request.
@@ -39,27 +44,37 @@ struct Peer(IpAddr);
 pub(crate) struct Doors {
     gate: Arc<Gate>,
     router: Router,
+    proxy: Arc<ProxyDoor>,
 }
 
 impl Doors {
     pub(crate) fn new(gate: Arc<Gate>) -> Self {
+        let proxy = Arc::<ProxyDoor>::default();
+        let fallback = Arc::clone(&proxy);
         let mut router = Router::new()
             .route("/healthz", get(async || "ok\n"))
             .route("/siteverify", post(siteverify::siteverify))
             .route("/formgate.js", scripts::serve(scripts::WIDGET))
             .merge(count::routes())
             .route("/v1/check", post(check::check))
+            .merge(limiters::routes())
             .merge(admin::routes())
             .method_not_allowed_fallback(async || {
                 Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
             })
-            .fallback(async || {
-                Problem::new(StatusCode::NOT_FOUND, "there is no such route or form")
-            });
+            .fallback(
+                async move |State(gate): State<Arc<Gate>>, Extension(Peer(peer)), request| {
+                    // Under a prefix, an unknown route is ours and no path of the app.
+                    let is_apps = gate.config.server.prefix.is_empty();
+                    let proxied =
+                        if is_apps { fallback.handle(&gate, request, peer).await } else { None };
+                    proxied.unwrap_or_else(not_found)
+                },
+            );
         if gate.config.is_demo {
             router = router.merge(demo::routes());
         }
-        Self { router: router.with_state(Arc::clone(&gate)), gate }
+        Self { router: router.with_state(Arc::clone(&gate)), gate, proxy }
     }
 
     /// Form posts are what a flood consists of, so they skip the router and its allocations.
@@ -67,8 +82,26 @@ impl Doors {
         if let Some(form) = form::addressed_by(&self.gate.config, request.uri().path()) {
             return form::handle(&self.gate, form, request.map(Body::new), peer).await;
         }
+        let prefix = &self.gate.config.server.prefix;
+        if !prefix.is_empty() {
+            let Some(own) = without_prefix(request.uri(), prefix) else {
+                let proxied =
+                    Box::pin(self.proxy.handle(&self.gate, request.map(Body::new), peer)).await;
+                return proxied.unwrap_or_else(not_found);
+            };
+            *request.uri_mut() = own;
+        }
         request.extensions_mut().insert(Peer(peer));
         let Ok(response) = self.router.clone().oneshot(request).await;
         response
     }
+}
+
+fn without_prefix(uri: &Uri, prefix: &str) -> Option<Uri> {
+    let rest = uri.path_and_query()?.as_str().strip_prefix(prefix)?;
+    rest.parse().ok().filter(|_| rest.starts_with('/'))
+}
+
+fn not_found() -> Response {
+    Problem::new(StatusCode::NOT_FOUND, "there is no such route or form").into_response()
 }

@@ -35,6 +35,7 @@ struct ConfirmPage<'a> {
     voice: Voice<'a>,
     note: Option<&'a str>,
     inputs: Vec<Input<'a>>,
+    action: &'a str,
     ticket: &'a str,
 }
 
@@ -86,13 +87,19 @@ pub(super) fn answer(
     html(answer.status, &page)
 }
 
-pub(super) fn confirm(answer: &Answer, form: &Form, voice: Voice<'_>, ticket: &str) -> Response {
+pub(super) fn confirm(
+    answer: &Answer,
+    form: &Form,
+    voice: Voice<'_>,
+    action: &str,
+    ticket: &str,
+) -> Response {
     let mut inputs = inputs(answer, form, voice);
     inputs.retain(|input| input.control != "hidden" && !input.value.is_empty());
     let came_too_soon = answer.to_confirm.as_ref().is_some_and(|held| held.came_too_soon);
     let note = came_too_soon.then_some(answer.message.as_str());
     let status = if came_too_soon { answer.status } else { StatusCode::OK };
-    html(status, &ConfirmPage { voice, note, inputs, ticket })
+    html(status, &ConfirmPage { voice, note, inputs, action, ticket })
 }
 
 /// The `Referer` of a corrected post is the form's own address, which only takes posts.

@@ -1,5 +1,7 @@
 //! Reading what doors need from a request.
 
+use std::time::Duration;
+
 use axum::body::{Body, HttpBody as _};
 use axum::http::header::{AsHeaderName, HOST, ORIGIN, REFERER};
 use axum::http::{HeaderMap, Uri};
@@ -33,11 +35,18 @@ pub(super) fn judged_headers(headers: &HeaderMap) -> Headers {
 
 /// Reads a whole body within the limits on size and time.
 pub(super) async fn read_body(body: Body, server: &Server) -> Result<Bytes, Unreadable> {
-    let max_bytes = server.body.max_bytes;
+    read_body_within(body, server.body.max_bytes, server.body_timeout).await
+}
+
+pub(super) async fn read_body_within(
+    body: Body,
+    max_bytes: usize,
+    time: Duration,
+) -> Result<Bytes, Unreadable> {
     if body.size_hint().lower() > max_bytes as u64 {
         return Err(Unreadable::TooLarge { max_bytes });
     }
-    match tokio::time::timeout(server.body_timeout, Limited::new(body, max_bytes).collect()).await {
+    match tokio::time::timeout(time, Limited::new(body, max_bytes).collect()).await {
         Ok(Ok(collected)) => Ok(collected.to_bytes()),
         Ok(Err(error)) if error.is::<LengthLimitError>() => Err(Unreadable::TooLarge { max_bytes }),
         Ok(Err(_)) => Err(Unreadable::Malformed("the body broke off".into())),

@@ -72,6 +72,17 @@ pub(crate) enum Door {
     #[default]
     Form,
     Check,
+    Proxy,
+    /// A request without a form: forward auth, or a guarded one without a body.
+    Visit,
+    Limiter,
+}
+
+impl Door {
+    /// Whether posts come from a page of the site, which then owes a token and a captcha.
+    pub(crate) fn faces_browsers(self) -> bool {
+        matches!(self, Self::Form | Self::Proxy)
+    }
 }
 
 impl Record {

@@ -7,7 +7,7 @@ use formgate_core::{Decision, ScoredSignal, Verdict};
 
 use crate::clock::{self, Millis, parse_span, readable};
 use crate::config::Config;
-use crate::gate::judge_again;
+use crate::gate::{judge_again, learn};
 use crate::store::{Record, Store};
 
 #[derive(clap::Args)]
@@ -22,6 +22,7 @@ pub(super) struct Args {
 
 pub(super) async fn run(args: Args, config: &Config) -> anyhow::Result<()> {
     let store = Store::open_existing(&config.server.data_dir)?;
+    let lessons = learn(config, &store).await?;
     let since = args.last.map_or(0, |span| clock::now().saturating_sub(span));
     let mut out = BufWriter::new(std::io::stdout());
     let (mut judged, mut without_form) = (0_u64, 0_u64);
@@ -37,7 +38,7 @@ pub(super) async fn run(args: Args, config: &Config) -> anyhow::Result<()> {
             return Ok(());
         };
         judged += 1;
-        let verdict = judge_again(record, form);
+        let verdict = judge_again(record, form, lessons.get(&record.form).cloned());
         if verdict.decision != record.decision {
             *changes.entry((record.decision, verdict.decision)).or_default() += 1;
             let json = || serde_json::json!({"record": record, "verdict": verdict}).to_string();

@@ -48,6 +48,7 @@ pub(super) async fn run(args: Args, mut config: Config) -> anyhow::Result<()> {
     }
     let gate = Arc::new(Gate { config, services });
     gate.read_databases().await?;
+    gate.sync_lessons().await?;
 
     let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
     let services = &gate.services;

@@ -7,6 +7,7 @@ mod consult;
 mod count;
 mod feeds;
 mod history;
+mod learning;
 mod limiter;
 mod lists;
 mod look_up;
@@ -29,6 +30,7 @@ use std::sync::Arc;
 use formgate_core::Submission;
 use formgate_core::internal::Voice;
 
+pub(crate) use self::learning::learn;
 pub(crate) use self::outcome::{Failure, Outcome, Rate, Reply};
 pub(crate) use self::record::KEPT_HEADERS;
 pub(crate) use self::replay::judge_again;
@@ -83,6 +85,7 @@ impl Gate {
             };
         submission.has_no_form = arrival.door == Door::Visit;
         submission.since_last_post = admitted.since_last_post.filter(|_| !submission.has_no_form);
+        submission.lessons = self.lessons_of(arrival.form);
         record::blank_secrets(arrival.form, &mut submission);
         let mut proof = self.take_proof(arrival.form, &mut submission);
         let captcha = look_up::take_captcha(arrival, &mut submission);

@@ -1,6 +1,8 @@
 //! Judges a stored record again, by other rules.
 
-use formgate_core::internal::{Field, FieldKind, Signal, WIDGET_PREFIX};
+use std::sync::Arc;
+
+use formgate_core::internal::{Field, FieldKind, Lessons, Signal, WIDGET_PREFIX};
 use formgate_core::{ScoredSignal, Submission, Verdict};
 
 use crate::config::Form;
@@ -8,11 +10,12 @@ use crate::store::Record;
 
 /// The checks run again on the stored fields and headers. What came from anything else (time, the
 /// token, counters, look-ups) stands as it was found, and is only weighed again.
-pub(crate) fn judge_again(record: &Record, form: &Form) -> Verdict {
+pub(crate) fn judge_again(record: &Record, form: &Form, lessons: Option<Arc<Lessons>>) -> Verdict {
     let rules = &form.rules;
     let mut submission = Submission::default();
     submission.fields.clone_from(&record.fields.0);
     submission.headers.first_hand = record.context.door.faces_browsers();
+    submission.lessons = lessons;
     for (name, value) in &record.context.headers {
         submission.headers.insert(name, value);
     }

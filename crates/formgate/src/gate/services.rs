@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use parking_lot::RwLock;
 
+use super::learning::Learned;
 use super::refusals::Tallies;
 use super::repeats::Turns;
 use super::visitor_counter::Visits;
@@ -26,6 +27,7 @@ pub(crate) struct Services {
     /// The stored list entries, kept current by the upkeep.
     pub(super) lists: RwLock<Lists>,
     pub(super) lists_revision: tokio::sync::Mutex<u64>,
+    pub(super) learned: Learned,
     pub(super) tallies: Tallies,
     pub(super) visits: Visits,
     pub(super) turns: Turns,
@@ -50,6 +52,7 @@ impl Services {
             new_deliveries: NewDeliveries::default(),
             lists: RwLock::new(lists),
             lists_revision: revision.into(),
+            learned: Learned::default(),
             tallies: Tallies::default(),
             visits: Visits::default(),
             turns: Turns::default(),

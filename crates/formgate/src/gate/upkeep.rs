@@ -20,6 +20,7 @@ impl Gate {
         tokio::join!(
             every(FLUSH_EVERY, "store the counters", || self.flush()),
             every(STORE_POLL, "read the lists", || self.sync_lists()),
+            every(STORE_POLL, "learn from the marks", || self.sync_lessons()),
             every(SWEEP_EVERY, "sweep", || self.sweep()),
             every(SWEEP_EVERY, "read the MMDB files", || self.read_databases()),
             self.services.feeds.keep_fresh(),

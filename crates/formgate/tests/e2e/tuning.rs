@@ -16,8 +16,51 @@ fn admin(server: &Server, method: Method, path: &str) -> Request {
         .header("authorization", "Bearer admin-key")
 }
 
+async fn check(server: &Server, form: &str, message: &str) -> Value {
+    server.api("/v1/check", &json!({"form": form, "fields": {"message": message}})).await.json()
+}
+
 fn id_of(value: &Value) -> &str {
     value["id"].as_str().unwrap()
+}
+
+#[tokio::test]
+async fn a_mark_teaches_its_form_at_once_lasts_and_can_be_undone() {
+    let mut server = Server::start(&format!("admin_keys = ['admin-key']\n{FORM}[forms.other]"));
+    let first = check(&server, "contact", UNWANTED).await;
+    let label = format!("{}/label", id_of(&first));
+    let marking =
+        |server: &Server| admin(server, Method::PUT, &label).json(&json!({"label": "spam"}));
+    assert_eq!(marking(&server).header("authorization", "Bearer test-key").await.status, 401);
+    assert_eq!(marking(&server).json(&json!({"label": "eggs"})).await.status, 400);
+    assert_eq!(marking(&server).await.status, 204);
+
+    let taught = check(&server, "contact", UNWANTED).await;
+    assert!(first["decision"] == "allow" && taught["decision"] != "allow", "{taught}");
+    assert_eq!(check(&server, "other", UNWANTED).await["signals"], first["signals"]);
+    assert_eq!(check(&server, "contact", "Are you open on Saturday?").await["decision"], "allow");
+
+    server.restart();
+    assert_eq!(check(&server, "contact", UNWANTED).await["signals"], taught["signals"]);
+    assert_eq!(admin(&server, Method::DELETE, &label).await.status, 204);
+    assert_eq!(check(&server, "contact", UNWANTED).await["signals"], first["signals"]);
+    assert_eq!(admin(&server, Method::GET, "nothing").await.status, 404);
+}
+
+#[tokio::test]
+async fn the_commands_mark_and_name_what_they_could_not() {
+    let mut server = Server::start(FORM);
+    let first = check(&server, "contact", UNWANTED).await;
+    assert!(
+        server
+            .try_run(&["mark", "spam", "nothing", id_of(&first)])
+            .unwrap_err()
+            .contains("nothing: there is no")
+    );
+    server.restart();
+    assert_ne!(check(&server, "contact", UNWANTED).await["decision"], "allow");
+    server.run(&["unmark", id_of(&first)]);
+    assert!(server.try_run(&["unmark", id_of(&first)]).is_err());
 }
 
 #[tokio::test]

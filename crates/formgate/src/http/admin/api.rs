@@ -82,6 +82,7 @@ async fn release(
     once_learned(&gate).await
 }
 
-async fn once_learned(_: &Gate) -> Result<StatusCode, Problem> {
+async fn once_learned(gate: &Gate) -> Result<StatusCode, Problem> {
+    gate.sync_lessons().await.map_err(NotDone::Store)?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -173,7 +173,8 @@ impl Gate {
             _ => None,
         };
         let mut outcome = refusal.outcome(arrival);
-        let place = if let Refusal::Country(place) = refusal { Some(Place::clone(&place)) } else { None };
+        let place =
+            if let Refusal::Country(place) = refusal { Some(Place::clone(&place)) } else { None };
         outcome.verdict.id =
             Some(self.leave_trace(arrival, code, sender, place, &outcome.verdict.signals[0]));
         outcome

@@ -9,6 +9,10 @@ export default [
     files: ["crates/**/*.js", "examples/**/*.js"],
     languageOptions: { sourceType: "script", globals: globals.browser },
   },
+  {
+    files: ["examples/{applications,booking}/*.js"],
+    languageOptions: { sourceType: "module", globals: globals.node },
+  },
   // Tests run in Node and hand functions to the page.
   { files: ["tests/**/*.js"], languageOptions: { globals: { ...globals.node, ...globals.browser } } },
 ];

@@ -54,7 +54,7 @@ impl Doors {
         let mut router = Router::new()
             .route("/healthz", get(async || "ok\n"))
             .route("/siteverify", post(siteverify::siteverify))
-            .route("/formgate.js", scripts::serve(scripts::WIDGET))
+            .route("/formgate.js", scripts::serve(scripts::widget(&gate.config.proxies)))
             .merge(count::routes())
             .route("/v1/check", post(check::check))
             .merge(limiters::routes())

@@ -1,5 +1,7 @@
 //! End-to-end tests: the real binary, talked to over loopback.
 
+mod applications_example;
+mod booking_example;
 mod captchas;
 mod check_command;
 mod contact_example;

@@ -3,6 +3,7 @@
 mod client;
 mod dns;
 mod mock;
+mod node;
 mod server;
 mod smtp;
 pub(crate) mod token;
@@ -14,6 +15,7 @@ use std::time::{Duration, Instant};
 pub(crate) use client::{Reply, Request};
 pub(crate) use dns::Dnsmasq;
 pub(crate) use mock::{Mock, Seen};
+pub(crate) use node::NodeApp;
 use serde_json::{Value, json};
 pub(crate) use server::Server;
 pub(crate) use smtp::Smtp;

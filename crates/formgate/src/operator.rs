@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use formgate_core::Decision;
+
 use crate::clock;
 use crate::config::Config;
 use crate::store::{Label, Record, Store};
@@ -52,7 +54,7 @@ pub(crate) async fn release(config: &Config, store: &Store, id: &str) -> Result<
         .forms
         .get(&record.form)
         .ok_or(NotDone::Impossible("the config lacks this record's form"))?;
-    store.release(&record, &form.deliver, clock::now()).await?;
+    store.release(&record, &form.deliver.on(Decision::Allow), clock::now()).await?;
     Ok(store.put_mark(&record.id, &record.form, &record.fields, Label::Ham, clock::now()).await?)
 }
 

@@ -26,13 +26,14 @@ CREATE UNIQUE INDEX records_by_token ON records (token) WHERE token IS NOT NULL;
 
 CREATE TABLE deliveries (
     id        TEXT PRIMARY KEY,
-    record_id TEXT NOT NULL,
+    record_id TEXT,
     target    TEXT NOT NULL,
-    state     TEXT NOT NULL,       -- pending, done or failed
+    state     TEXT NOT NULL,       -- pending, done, failed, or one that its carrier chose
     created   INTEGER NOT NULL,
     due       INTEGER NOT NULL,
     attempts  INTEGER NOT NULL DEFAULT 0,
-    error     TEXT
+    error     TEXT,
+    note      TEXT                 -- JSON: what to send instead of the record
 ) STRICT;
 CREATE INDEX deliveries_due ON deliveries (target, due) WHERE state = 'pending';
 

@@ -52,7 +52,9 @@ pub(super) async fn run(args: Args, mut config: Config) -> anyhow::Result<()> {
 
     let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
     let services = &gate.services;
-    outbox::start(&gate.config, &services.store, &services.new_deliveries, &stop, &tasks).await?;
+    let depot =
+        outbox::Depot::new(&gate.config, &services.store, &services.counters, &services.lookups);
+    outbox::start(&gate.config, &depot, &services.new_deliveries, &stop, &tasks).await?;
     let asked_to_stop = termination()?;
     // Whoever started the server may no longer be reading.
     let _ = greet(&gate.config, listener.local_addr()?);
@@ -113,11 +115,8 @@ fn greet(config: &Config, address: SocketAddr) -> std::io::Result<()> {
     writeln!(out, "formgate is listening on http://{address}")?;
     let (true, Some(key)) = (config.is_demo, config.server.api_keys.first()) else {
         for form in config.forms.values() {
-            let targets = if form.deliver.is_empty() {
-                "stored only".into()
-            } else {
-                form.deliver.join(", ")
-            };
+            let targets = form.deliver.targets().collect::<Vec<_>>().join(", ");
+            let targets = if targets.is_empty() { "stored only" } else { &targets };
             writeln!(out, "  POST {}/f/{} -> {targets}", config.server.prefix, form.name)?;
         }
         for route in &config.proxies {

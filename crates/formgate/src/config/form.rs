@@ -8,6 +8,7 @@ use super::llm::LlmRules;
 use super::location::CountryRule;
 use super::problems::suggestion;
 use super::reader::Section;
+use super::routes::{Routes, TargetsByName};
 use super::token::TokenRules;
 use super::values::{parse_http_url, parse_positive_span};
 use super::{limits, rules};
@@ -36,7 +37,7 @@ pub(crate) struct Form {
     pub(crate) load: Limit,
     pub(crate) token: TokenRules,
     pub(crate) block_spam_for: Option<Millis>,
-    pub(crate) deliver: Vec<String>,
+    pub(crate) deliver: Routes,
 }
 
 #[derive(PartialEq, serde::Deserialize)]
@@ -50,15 +51,12 @@ impl Form {
     pub(super) fn read(
         name: &str,
         section: &Section<'_>,
-        targets: &[String],
+        targets: &TargetsByName,
         lookups: &[String],
     ) -> Self {
         let owner = format!("form {name}");
         let origins = section.list("origins", parse_origin);
         let captcha = Captcha::read(section, &origins);
-        let mut deliver = section.list("deliver", |target| known("targets", target, targets));
-        deliver.sort();
-        deliver.dedup();
         let rules = rules::read(section);
         let lookups = match section.item("lookups") {
             Some(_) => section.list("lookups", |name| known("lookups", name, lookups)),
@@ -93,7 +91,7 @@ impl Form {
                 None => default_limits(&owner),
             },
             block_spam_for: section.parse("block_spam_for", parse_positive_span),
-            deliver,
+            deliver: Routes::read(section, targets),
         }
     }
 

@@ -18,6 +18,6 @@ pub(super) fn read(name: &str, section: &Section<'_>) -> Form {
             ..rules::read_voice(section)
         },
         limits: limits.unwrap_or_default(),
-        ..Form::read(name, &section.blank(), &[], &[])
+        ..Form::read(name, &section.blank(), &Default::default(), &[])
     }
 }

@@ -13,6 +13,7 @@ mod lookups;
 mod problems;
 mod proxy;
 mod reader;
+mod routes;
 mod rules;
 mod server;
 pub(crate) mod targets;
@@ -39,6 +40,7 @@ use self::problems::Problems;
 pub(crate) use self::problems::suggestion;
 pub(crate) use self::proxy::Proxy;
 use self::reader::Section;
+use self::routes::TargetsByName;
 pub(crate) use self::server::{ClientIpHeader, Server};
 use self::targets::Target;
 pub(crate) use self::visitor_counter::VisitorCounter;
@@ -95,16 +97,15 @@ impl Config {
     }
 
     fn read(root: Section<'_>) -> Self {
-        let target_sections = root.named("targets");
-        let target_names: Vec<_> = target_sections.iter().map(|(name, _)| name.clone()).collect();
-        let targets = (target_sections.into_iter())
-            .filter_map(|(name, section)| Some((name, Target::read(&section)?)))
+        let targets: TargetsByName = root
+            .named("targets")
+            .into_iter()
+            .map(|(name, section)| (name, Target::read(&section)))
             .collect();
-
         let lookups = LookupSettings::read(&root.section("lookups"));
         let mut forms: BTreeMap<String, Arc<Form>> = BTreeMap::new();
         for (name, section) in root.named("forms") {
-            let form = Form::read(&name, &section, &target_names, &lookups.names);
+            let form = Form::read(&name, &section, &targets, &lookups.names);
             if let Some(other) = forms.values().find(|f| f.path.is_some() && f.path == form.path) {
                 section.problem("path", format!("the form `{}` has this path too", other.name));
             }
@@ -124,7 +125,10 @@ impl Config {
             lookups,
             visitor_counters: visitor_counter::read(&root),
             forms,
-            targets,
+            targets: targets
+                .into_iter()
+                .filter_map(|(name, target)| Some((name, target?)))
+                .collect(),
             is_demo: false,
         }
     }

@@ -11,7 +11,7 @@ use crate::config::Form;
 use crate::counters::Mode;
 use crate::input::Unreadable;
 use crate::limits::Identity;
-use crate::store::{Door, Record};
+use crate::store::Record;
 
 const TICKET_LIFETIME: Millis = DAY;
 
@@ -107,9 +107,8 @@ impl Gate {
             ));
         }
 
-        let is_delivered = record.decision.is_accepted() && record.context.door == Door::Form;
-        let targets = if is_delivered { form.deliver.as_slice() } else { &[] };
-        let revised = self.services.store.revise(record, Decision::Unconfirmed, targets).await;
+        let targets = super::routing::targets_of(form, record);
+        let revised = self.services.store.revise(record, Decision::Unconfirmed, &targets).await;
         if matches!(revised, Ok(true)) {
             self.services.new_deliveries.send_replace(());
             super::record::log(record);

@@ -19,6 +19,7 @@ mod record;
 mod refusals;
 mod repeats;
 mod replay;
+mod routing;
 mod services;
 mod tokens;
 mod upkeep;

@@ -12,7 +12,7 @@ use crate::clock;
 use crate::config::Form;
 use crate::input::is_control_field;
 use crate::lists::Subject;
-use crate::store::{Context, Door, Fields, Record, RepeatMarks};
+use crate::store::{Context, Fields, Record, RepeatMarks};
 
 /// Checks and records need no others, and these hold no credentials.
 pub(crate) const KEPT_HEADERS: [&str; 5] =
@@ -70,12 +70,11 @@ impl Gate {
             }
         }
 
-        let is_delivered = verdict.decision.is_accepted() && arrival.door == Door::Form;
-        let targets = if is_delivered { form.deliver.as_slice() } else { &[] };
+        let targets = super::routing::targets_of(form, &record);
         // A post that is sent again with a correction or with a token is no repeat.
         let is_settled = was_counted && reply != Reply::Confirm;
         let repeat = marks.as_ref().filter(|_| is_settled).map(|marks| (marks, &verdict));
-        if let Err(error) = store.add_record(&record, repeat, targets).await {
+        if let Err(error) = store.add_record(&record, repeat, &targets).await {
             taken.give_back().await;
             return Err(Failure::unavailable(&error, record.fields.0));
         }

@@ -218,7 +218,9 @@ impl Gate {
             Traced::Counted(id) => id,
             Traced::New(record) => {
                 super::record::log(&record);
-                self.services.store.add_refusal(&record);
+                self.services
+                    .store
+                    .add_refusal(&record, &super::routing::targets_of(arrival.form, &record));
                 record.id
             }
         }

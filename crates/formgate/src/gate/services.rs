@@ -20,8 +20,8 @@ pub(crate) struct Services {
     pub(crate) store: Store,
     pub(crate) secret: Secret,
     pub(super) signer: Signer,
-    pub(crate) counters: Counters,
-    pub(crate) lookups: Lookups,
+    pub(crate) counters: Arc<Counters>,
+    pub(crate) lookups: Arc<Lookups>,
     pub(crate) feeds: Feeds,
     pub(crate) new_deliveries: NewDeliveries,
     /// The stored list entries, kept current by the upkeep.
@@ -45,9 +45,9 @@ impl Services {
         Ok(Arc::new(Self {
             store,
             signer: Signer::new(&secret, &server.previous_secrets),
-            lookups: Lookups::new(&secret),
+            lookups: Lookups::new(&secret).into(),
             secret,
-            counters,
+            counters: counters.into(),
             feeds: Feeds::default(),
             new_deliveries: NewDeliveries::default(),
             lists: RwLock::new(lists),

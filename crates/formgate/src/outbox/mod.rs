@@ -1,5 +1,6 @@
 //! Delivers stored submissions, at least once each. Every target has a worker of its own.
 
+mod carrier;
 mod letter;
 mod smtp;
 mod webhook;
@@ -9,63 +10,36 @@ use anyhow::Context as _;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use self::smtp::Mailer;
-use self::webhook::Hook;
+pub(crate) use self::carrier::{Carrier, Depot, Parcel, Setback, setback_of};
 use self::worker::Worker;
-use crate::clock::{self, Millis};
+use crate::clock;
 use crate::config::Config;
-use crate::config::targets::Service;
-use crate::store::{Delivery, NewDeliveries, Record, Store};
+use crate::config::targets::{Service, Target};
+use crate::store::NewDeliveries;
 
-/// Why an attempt did not succeed.
-#[derive(Debug)]
-enum Setback {
-    /// Worth another try, at the earliest after `wait`. That includes a refused login or a 404:
-    /// an operator mends those, and the message must still arrive.
-    Passing {
-        cause: String,
-        wait: Millis,
-    },
-    Final(String),
-}
-
-impl Setback {
-    fn passing(cause: impl Into<String>) -> Self {
-        Self::Passing { cause: cause.into(), wait: 0 }
-    }
-}
-
-enum Carrier {
-    Mail(Box<Mailer>),
-    Webhook(Box<Hook>),
-}
-
-impl Carrier {
-    fn new(service: &Service, config: &Config) -> anyhow::Result<Self> {
-        Ok(match service {
-            Service::Smtp(smtp) => Self::Mail(Mailer::new(smtp, config)?.into()),
-            Service::Webhook(webhook) => Self::Webhook(Hook::new(webhook)?.into()),
-        })
-    }
-
-    async fn send(&self, delivery: &Delivery, record: &Record) -> Result<(), Setback> {
-        match self {
-            Self::Mail(mailer) => mailer.send(delivery, record).await,
-            Self::Webhook(hook) => hook.send(delivery, record).await,
-        }
-    }
+pub(crate) fn carrier_for(
+    name: &str,
+    target: &Target,
+    config: &Config,
+    depot: &Depot,
+) -> anyhow::Result<Box<dyn Carrier>> {
+    let _ = (name, depot);
+    Ok(match &target.service {
+        Service::Smtp(settings) => Box::new(smtp::Mailer::new(settings, config)?),
+        Service::Webhook(settings) => Box::new(webhook::Hook::new(settings)?),
+    })
 }
 
 /// Starts the workers. On `stop` each finishes the attempts that it has begun.
 pub(crate) async fn start(
     config: &Config,
-    store: &Store,
+    depot: &Depot,
     news: &NewDeliveries,
     stop: &CancellationToken,
     tasks: &TaskTracker,
 ) -> anyhow::Result<()> {
-    store.resume_deliveries(clock::now()).await?;
-    for (target, waiting) in store.pending_by_target().await? {
+    depot.store.resume_deliveries(clock::now()).await?;
+    for (target, waiting) in depot.store.pending_by_target().await? {
         if !config.targets.contains_key(&target) {
             tracing::warn!(
                 "{waiting} deliveries wait for [targets.{target}], which the config lacks"
@@ -73,10 +47,9 @@ pub(crate) async fn start(
         }
     }
     for (name, target) in &config.targets {
-        let carrier =
-            Carrier::new(&target.service, config).with_context(|| format!("[targets.{name}]"))?;
-        let worker =
-            Worker { name: name.clone(), target: target.clone(), carrier, store: store.clone() };
+        let carrier = carrier_for(name, target, config, depot)
+            .with_context(|| format!("[targets.{name}]"))?;
+        let worker = Worker::new(name, target, carrier, depot);
         tasks.spawn(worker.run(news.subscribe(), stop.clone()));
     }
     Ok(())

@@ -5,14 +5,15 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use anyhow::Context as _;
 use formgate_core::internal::Language;
+use futures_util::future::BoxFuture;
 use lettre::message::header::{ContentType, HeaderName, HeaderValue};
 use lettre::message::{Mailbox, Message};
 use lettre::transport::smtp::authentication::Credentials;
 use lettre::transport::smtp::client::{Certificate, Tls, TlsParameters};
 use lettre::{AsyncSmtpTransport, AsyncTransport as _, Tokio1Executor};
 
-use super::Setback;
 use super::letter::{Letter, one_line};
+use super::{Carrier, Parcel, Setback};
 use crate::config::Config;
 use crate::config::targets::{Smtp, SmtpSecurity};
 use crate::store::{Delivery, Record};
@@ -47,14 +48,20 @@ impl Mailer {
         })
     }
 
-    pub(super) async fn send(&self, delivery: &Delivery, record: &Record) -> Result<(), Setback> {
-        let mail =
-            self.compose(delivery, record).map_err(|error| Setback::Final(error.to_string()))?;
+    pub(super) async fn transmit(&self, mail: Message) -> Result<(), Setback> {
         self.transport
             .send(mail)
             .await
             .map(drop)
             .map_err(|error| Setback::passing(error.to_string()))
+    }
+
+    fn compose_alert(&self, text: &str) -> Result<Message, lettre::error::Error> {
+        let mail = Message::builder()
+            .from(self.settings.from.clone())
+            .subject("formgate needs your attention");
+        let mail = self.settings.to.iter().fold(mail, |mail, recipient| mail.to(recipient.clone()));
+        mail.header(ContentType::TEXT_PLAIN).body(text.to_owned())
     }
 
     fn compose(
@@ -84,6 +91,30 @@ impl Mailer {
             mail = mail.reply_to(visitor);
         }
         mail.body(letter.body)
+    }
+}
+
+impl Carrier for Mailer {
+    fn send<'a>(&'a self, parcels: &'a [Parcel]) -> BoxFuture<'a, Result<(), Setback>> {
+        Box::pin(async {
+            let parcel = &parcels[0];
+            let mail = match parcel.alert() {
+                Some(text) => self.compose_alert(text),
+                None => self.compose(&parcel.delivery, parcel.record()?),
+            };
+            self.transmit(mail.map_err(|error| Setback::Final(error.to_string()))?).await
+        })
+    }
+
+    fn examine(&self) -> BoxFuture<'_, Result<String, String>> {
+        Box::pin(async {
+            match self.transport.test_connection().await {
+                Ok(true) if self.settings.login.is_some() => Ok("connected and logged in".into()),
+                Ok(true) => Ok("connected".into()),
+                Ok(false) => Err("the server hung up; check `url` and `tls`".into()),
+                Err(error) => Err(format!("check `url`, `tls` and the login: {error}")),
+            }
+        })
     }
 }
 

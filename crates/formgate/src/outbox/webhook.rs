@@ -1,16 +1,15 @@
 //! Posts a submission as JSON, signed as Standard Webhooks lays down.
 
-use std::time::UNIX_EPOCH;
-
 use base64::prelude::{BASE64_STANDARD, Engine as _};
-use reqwest::header::{CONTENT_TYPE, HeaderMap, RETRY_AFTER};
-use reqwest::{Client, StatusCode};
+use futures_util::future::BoxFuture;
+use reqwest::header::CONTENT_TYPE;
+use reqwest::{Client, Method, StatusCode};
+use serde_json::json;
 
-use super::Setback;
-use crate::clock::{self, Millis, SECOND, rfc3339};
+use super::{Carrier, Parcel, Setback, setback_of};
+use crate::clock::{self, SECOND, rfc3339};
 use crate::config::targets::Webhook;
 use crate::secret::hmac_sha256;
-use crate::store::{Delivery, Record};
 use crate::web_client::{cause_of, web_client};
 
 pub(super) struct Hook {
@@ -23,12 +22,15 @@ impl Hook {
         Ok(Self { client: web_client()?, settings: settings.clone() })
     }
 
-    pub(super) async fn send(&self, delivery: &Delivery, record: &Record) -> Result<(), Setback> {
-        let event = serde_json::json!({
-            "type": "submission.received",
-            "timestamp": rfc3339(record.time),
-            "data": record,
-        });
+    async fn post(&self, parcel: &Parcel) -> Result<(), Setback> {
+        let delivery = &parcel.delivery;
+        let (kind, time, data) = match parcel.alert() {
+            Some(text) => {
+                ("alert", delivery.created, json!({"text": text, "id": delivery.record_id}))
+            }
+            None => ("submission.received", parcel.record()?.time, json!(parcel.record()?)),
+        };
+        let event = json!({"type": kind, "timestamp": rfc3339(time), "data": data});
         let (body, seconds) = (event.to_string(), clock::now() / SECOND);
         let mut request = (self.client.post(self.settings.url.clone()))
             .header(CONTENT_TYPE, "application/json")
@@ -43,28 +45,36 @@ impl Hook {
         }
         let response =
             request.body(body).send().await.map_err(|error| Setback::passing(cause_of(error)))?;
-        let cause = format!("answered {}", response.status());
         match response.status() {
             status if status.is_success() => Ok(()),
-            StatusCode::GONE => Err(Setback::Final(cause)),
-            _ => Err(Setback::Passing { cause, wait: asked_wait(response.headers()).unwrap_or(0) }),
+            StatusCode::GONE => Err(Setback::Final("answered 410 Gone".into())),
+            _ => Err(setback_of(&response)),
         }
+    }
+}
+
+impl Carrier for Hook {
+    fn send<'a>(&'a self, parcels: &'a [Parcel]) -> BoxFuture<'a, Result<(), Setback>> {
+        Box::pin(self.post(&parcels[0]))
+    }
+
+    /// Any other method could start the workflow behind it.
+    fn examine(&self) -> BoxFuture<'_, Result<String, String>> {
+        Box::pin(async {
+            let asked =
+                self.client.request(Method::OPTIONS, self.settings.url.clone()).send().await;
+            let response = asked.map_err(|error| format!("check `url`: {}", cause_of(error)))?;
+            Ok(format!(
+                "reachable ({} to OPTIONS); only --send-test shows that it takes a post",
+                response.status()
+            ))
+        })
     }
 }
 
 fn signature(key: &[u8], id: &str, seconds: u64, body: &str) -> String {
     let signed = format!("{id}.{seconds}.{body}");
     format!("v1,{}", BASE64_STANDARD.encode(hmac_sha256(key, signed.as_bytes())))
-}
-
-/// `Retry-After`, in seconds or as a date.
-fn asked_wait(headers: &HeaderMap) -> Option<Millis> {
-    let text = headers.get(RETRY_AFTER)?.to_str().ok()?.trim();
-    if let Ok(seconds) = text.parse::<u64>() {
-        return Some(seconds.saturating_mul(SECOND));
-    }
-    let until = httpdate::parse_http_date(text).ok()?.duration_since(UNIX_EPOCH).ok()?;
-    (until.as_millis() as Millis).checked_sub(clock::now())
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
-//! Works off one target's deliveries, and backs off while it fails.
+//! Works off one target's deliveries at its pace, and backs off while it fails.
 
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use futures_util::{StreamExt as _, stream};
@@ -7,83 +8,176 @@ use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
-use super::{Carrier, Setback};
+use super::{Carrier, Depot, Parcel, Setback};
 use crate::clock::{self, DAY, HOUR, Millis, SECOND};
 use crate::config::targets::Target;
-use crate::store::{Attempted, Delivery, Store};
+use crate::counters::Mode;
+use crate::store::{Attempted, Delivery};
 
 const POLL: Duration = Duration::from_millis(500);
+const TEND_EVERY: Duration = Duration::from_secs(1);
 /// Mail providers allow few connections at once.
 const AT_ONCE: usize = 3;
+const SENDS_A_ROUND: usize = 32;
 
 pub(super) struct Worker {
-    pub(super) name: String,
-    pub(super) target: Target,
-    pub(super) carrier: Carrier,
-    pub(super) store: Store,
+    name: String,
+    target: Target,
+    carrier: Box<dyn Carrier>,
+    depot: Depot,
+    /// What the service asked for with `Retry-After`.
+    rests_until: AtomicU64,
 }
 
 impl Worker {
-    pub(super) async fn run(self, mut news: watch::Receiver<()>, stop: CancellationToken) {
-        while !stop.is_cancelled() {
-            news.mark_unchanged();
-            let due =
-                self.store.due_deliveries(&self.name, clock::now()).await.unwrap_or_else(|error| {
-                    tracing::error!(to = self.name, "cannot read the outbox: {error:#}");
-                    Vec::new()
-                });
-            if due.is_empty() {
-                stop.run_until_cancelled(timeout(POLL, news.changed())).await;
-            }
-            let due = stream::iter(due).take_until(stop.cancelled());
-            due.for_each_concurrent(AT_ONCE, |delivery| self.deliver(delivery, &stop)).await;
+    pub(super) fn new(
+        name: &str,
+        target: &Target,
+        carrier: Box<dyn Carrier>,
+        depot: &Depot,
+    ) -> Self {
+        Self {
+            name: name.into(),
+            target: target.clone(),
+            carrier,
+            depot: depot.clone(),
+            rests_until: 0.into(),
         }
     }
 
-    async fn deliver(&self, delivery: Delivery, stop: &CancellationToken) {
-        let attempted = match self.attempt(&delivery).await {
-            Ok(()) => Attempted::Done,
-            Err(setback) => self.after(setback, &delivery, clock::now()),
+    pub(super) async fn run(self, mut news: watch::Receiver<()>, stop: CancellationToken) {
+        let deliver = async {
+            while !stop.is_cancelled() {
+                news.mark_unchanged();
+                if !self.round(&stop).await {
+                    stop.run_until_cancelled(timeout(POLL, news.changed())).await;
+                }
+            }
         };
-        // While the disk is full, moving on would send this one again and again.
-        while self.store.note_attempt(&delivery.id, &attempted).await.is_err()
-            && !stop.is_cancelled()
-        {
+        tokio::join!(deliver, stop.run_until_cancelled(self.tend()));
+    }
+
+    async fn tend(&self) {
+        let mut was_failing = false;
+        loop {
+            let tended = self.carrier.tend().await;
+            if let (Err(error), false) = (&tended, was_failing) {
+                tracing::warn!(to = self.name, "{error:#}");
+            }
+            was_failing = tended.is_err();
+            sleep(TEND_EVERY).await;
+        }
+    }
+
+    /// Says whether anything was sent.
+    async fn round(&self, stop: &CancellationToken) -> bool {
+        if !self.may_send(Mode::Require).await {
+            return false;
+        }
+        // A batch goes alone, so that its rows stay in order and a backlog makes one full batch.
+        let batch_size = self.carrier.batch_size();
+        let most = if batch_size > 1 { batch_size } else { SENDS_A_ROUND };
+        let due = self.depot.store.due_deliveries(&self.name, clock::now(), most as u64).await;
+        let due = due.unwrap_or_else(|error| {
+            tracing::error!(to = self.name, "cannot read the outbox: {error:#}");
+            Vec::new()
+        });
+        let batches: Vec<_> = due.chunks(batch_size).map(<[Delivery]>::to_vec).collect();
+        let sent = stream::iter(batches)
+            .take_until(stop.cancelled())
+            .map(|batch| self.deliver(batch, stop));
+        sent.buffer_unordered(AT_ONCE).fold(false, async |any, was_sent| any || was_sent).await
+    }
+
+    async fn may_send(&self, mode: Mode) -> bool {
+        if clock::now() < self.rests_until.load(Ordering::Relaxed) {
+            return false;
+        }
+        let Some(pace) = self.target.pace else { return true };
+        let counters = &self.depot.counters;
+        counters
+            .count(&[counters.claim(&[b"pace", self.name.as_bytes()], pace, mode)])
+            .await
+            .granted
+    }
+
+    async fn deliver(&self, batch: Vec<Delivery>, stop: &CancellationToken) -> bool {
+        if !self.may_send(Mode::Take).await {
+            return false;
+        }
+        let result = self.attempt(&batch).await;
+        let now = clock::now();
+        if let Err(Setback::Passing { wait: wait @ 1.., .. }) = result {
+            self.rests_until.fetch_max(now + wait.min(DAY), Ordering::Relaxed);
+        }
+        let ends: Vec<_> = batch
+            .iter()
+            .map(|delivery| (&*delivery.id, self.end_of(&result, delivery, now)))
+            .collect();
+        // While the disk is full, moving on would send these again and again.
+        while self.depot.store.note_attempts(&ends).await.is_err() && !stop.is_cancelled() {
             sleep(POLL).await;
         }
-        let (to, id) = (&self.name, &delivery.record_id);
-        match &attempted {
-            Attempted::Done => tracing::info!(to, id, "delivered"),
-            Attempted::Again { error, .. } => {
-                tracing::warn!(to, id, error, "delivery will be retried")
-            }
-            Attempted::Failed { error } => {
-                tracing::error!(to, id, error, "delivery failed for good")
-            }
+        for (delivery, (_, end)) in batch.iter().zip(&ends) {
+            self.report(delivery, end).await;
         }
+        true
     }
 
-    async fn attempt(&self, delivery: &Delivery) -> Result<(), Setback> {
-        let record = self.store.record(&delivery.record_id).await;
-        let record =
-            record.map_err(|error| Setback::passing(format!("cannot read the record: {error}")))?;
-        let record = record.ok_or_else(|| Setback::Final("the record is gone".into()))?;
-        let sent = timeout(self.target.timeout, self.carrier.send(delivery, &record)).await;
+    async fn attempt(&self, batch: &[Delivery]) -> Result<(), Setback> {
+        let mut parcels = Vec::with_capacity(batch.len());
+        for delivery in batch {
+            let record = match &delivery.record_id {
+                Some(id) => self.depot.store.record(id).await,
+                None => Ok(None),
+            };
+            let record = record
+                .map_err(|error| Setback::passing(format!("cannot read the record: {error}")))?;
+            parcels.push(Parcel { delivery: delivery.clone(), record });
+        }
+        let sent = timeout(self.target.timeout, self.carrier.send(&parcels)).await;
         sent.unwrap_or_else(|_| {
             Err(Setback::passing(format!("no answer within {:?}", self.target.timeout)))
         })
     }
 
-    fn after(&self, setback: Setback, delivery: &Delivery, now: Millis) -> Attempted {
-        match setback {
-            Setback::Passing { cause, wait } if now < delivery.created + self.target.retry_for => {
+    fn end_of(&self, result: &Result<(), Setback>, delivery: &Delivery, now: Millis) -> Attempted {
+        match result.clone() {
+            Ok(()) => Attempted::Done,
+            Err(Setback::Passing { cause, wait })
+                if now < delivery.created + self.target.retry_for =>
+            {
                 Attempted::Again {
                     due: now + back_off(delivery.attempts).max(wait.min(DAY)),
                     error: cause,
                 }
             }
-            Setback::Passing { cause: error, .. } | Setback::Final(error) => {
+            Err(Setback::Passing { cause: error, .. } | Setback::Final(error)) => {
                 Attempted::Failed { error }
+            }
+            Err(Setback::Later(due)) => Attempted::Not { due: due.max(now + 1) },
+            Err(Setback::Parked { state, cause }) => Attempted::Parked { state, cause },
+        }
+    }
+
+    async fn report(&self, delivery: &Delivery, end: &Attempted) {
+        let (to, id) = (&self.name, delivery.record_id.as_ref().unwrap_or(&delivery.id));
+        match end {
+            Attempted::Done => tracing::info!(to, id, "delivered"),
+            Attempted::Not { .. } => {}
+            Attempted::Parked { state, cause } => {
+                tracing::info!(to, id, cause, "delivery set aside as {state}")
+            }
+            Attempted::Again { error, .. } => {
+                tracing::warn!(to, id, error, "delivery will be retried")
+            }
+            Attempted::Failed { error } => {
+                tracing::error!(to, id, error, "delivery failed for good");
+                // An alert about an alert could go on for ever.
+                if delivery.note.as_ref().is_none_or(|note| note["alert"].is_null()) {
+                    let text = format!("The delivery of {id} to {to} failed for good: {error}");
+                    let _ = self.depot.alert(&delivery.id, None, &text).await;
+                }
             }
         }
     }

@@ -1,24 +1,36 @@
 //! The table `deliveries`: the outbox.
 
-use super::sql::{Row, Statement, sql};
+use super::sql::{Row, Statement, json, sql};
 use super::{Record, Store};
 use crate::clock::{self, Millis};
 
-/// One record on its way to one target.
-#[derive(Debug)]
+/// One record, or a note, on its way to one target.
+#[derive(Clone, Debug)]
 pub(crate) struct Delivery {
     /// The same on every attempt, so that the receiver can tell a repeat.
     pub(crate) id: String,
-    pub(crate) record_id: String,
+    pub(crate) record_id: Option<String>,
     pub(crate) created: Millis,
     pub(crate) attempts: u64,
+    /// What to send instead of the record itself.
+    pub(crate) note: Option<serde_json::Value>,
+}
+
+/// A delivery of something else than a record, such as an alert.
+pub(crate) struct Notice<'a> {
+    pub(crate) id: &'a str,
+    pub(crate) record_id: Option<&'a str>,
+    pub(crate) target: &'a str,
+    pub(crate) note: serde_json::Value,
 }
 
 /// How an attempt ended.
 pub(crate) enum Attempted {
     Done,
+    Not { due: Millis },
     Again { due: Millis, error: String },
     Failed { error: String },
+    Parked { state: &'static str, cause: String },
 }
 
 pub(super) fn insert(record: &Record, target: &str) -> Statement {
@@ -51,33 +63,75 @@ fn delivery_id(record: &Record, target: &str) -> String {
 }
 
 impl Store {
+    /// Does nothing if a delivery has this id already.
+    pub(crate) async fn enqueue(&self, notice: &Notice<'_>, now: Millis) -> anyhow::Result<()> {
+        let insert = "INSERT INTO deliveries (id, record_id, target, state, created, due, note) \
+            VALUES (?1, ?2, ?3, 'pending', ?4, ?4, ?5) ON CONFLICT DO NOTHING";
+        self.commit(vec![sql!(
+            insert,
+            notice.id,
+            notice.record_id,
+            notice.target,
+            now,
+            json(&notice.note)
+        )])
+        .await
+    }
+
     pub(crate) async fn due_deliveries(
         &self,
         target: &str,
         now: Millis,
+        most: u64,
     ) -> anyhow::Result<Vec<Delivery>> {
         let query = sql!(
-            "SELECT id, record_id, created, attempts FROM deliveries \
-             WHERE state = 'pending' AND target = ?1 AND due <= ?2 ORDER BY due LIMIT 32",
+            "SELECT id, record_id, created, attempts, COALESCE(note, 'null') FROM deliveries \
+             WHERE state = 'pending' AND target = ?1 AND due <= ?2 ORDER BY due LIMIT ?3",
             target,
             now,
+            most,
         );
         let convert = |row: &mut Row| {
-            let (id, record_id) = (row.text()?, row.text()?);
-            Ok(Delivery { id, record_id, created: row.number()?, attempts: row.number()? })
+            let (id, record_id) = (row.text()?, row.optional_text()?);
+            Ok(Delivery {
+                id,
+                record_id,
+                created: row.number()?,
+                attempts: row.number()?,
+                note: row.json()?,
+            })
         };
         self.read(query, convert).await
     }
 
-    pub(crate) async fn note_attempt(&self, id: &str, attempted: &Attempted) -> anyhow::Result<()> {
-        let (state, due, error) = match attempted {
-            Attempted::Done => ("done", None, None),
-            Attempted::Again { due, error } => ("pending", Some(*due), Some(error.as_str())),
-            Attempted::Failed { error } => ("failed", None, Some(error.as_str())),
+    pub(crate) async fn note_attempts(&self, ends: &[(&str, Attempted)]) -> anyhow::Result<()> {
+        const END: &str =
+            "UPDATE deliveries SET state = ?2, error = ?3, attempts = attempts + 1 WHERE id = ?1";
+        // A retry leaves the state alone: a carrier may have taken the delivery out of the queue.
+        const AGAIN: &str =
+            "UPDATE deliveries SET due = ?2, error = ?3, attempts = attempts + 1 WHERE id = ?1";
+        let update = |(id, end): &(&str, Attempted)| match end {
+            Attempted::Done => sql!(END, *id, "done", None::<&str>),
+            Attempted::Failed { error } => sql!(END, *id, "failed", error.as_str()),
+            Attempted::Parked { state, cause } => sql!(END, *id, *state, cause.as_str()),
+            Attempted::Again { due, error } => sql!(AGAIN, *id, *due, error.as_str()),
+            Attempted::Not { due } => {
+                sql!("UPDATE deliveries SET due = ?2 WHERE id = ?1", *id, *due)
+            }
         };
-        let update = "UPDATE deliveries SET state = ?2, due = COALESCE(?3, due), error = ?4, \
-            attempts = attempts + 1 WHERE id = ?1";
-        self.commit(vec![sql!(update, id, state, due, error)]).await
+        self.commit(ends.iter().map(update).collect()).await
+    }
+
+    /// Says whether the delivery was in the state `from`.
+    #[allow(dead_code)]
+    pub(crate) async fn move_delivery(
+        &self,
+        id: &str,
+        from: &str,
+        to: &str,
+    ) -> anyhow::Result<bool> {
+        let update = "UPDATE deliveries SET state = ?3 WHERE id = ?1 AND state = ?2 RETURNING id";
+        Ok(!self.write(vec![sql!(update, id, from, to)]).await?.is_empty())
     }
 
     /// Makes everything that waits due now: after a restart the cause may well be mended.

@@ -25,14 +25,12 @@ impl Store {
         repeat: Option<(&RepeatMarks, &Verdict)>,
         targets: &[String],
     ) -> anyhow::Result<()> {
-        let mut statements = vec![insert(record, repeat)];
-        statements.extend(targets.iter().map(|target| deliveries::insert(record, target)));
-        self.commit(statements).await
+        self.commit(with_deliveries(insert(record, repeat), record, targets)).await
     }
 
     /// Stores a refusal without waiting for the disk.
-    pub(crate) fn add_refusal(&self, record: &Record) {
-        drop(self.write(vec![insert(record, None)]));
+    pub(crate) fn add_refusal(&self, record: &Record, targets: &[String]) {
+        drop(self.write(with_deliveries(insert(record, None), record, targets)));
     }
 
     /// Adds to the counts of refusals: each an id, how many more, and the time of the last.
@@ -122,6 +120,13 @@ impl Store {
         let query = format!("SELECT {COLUMNS} FROM records ORDER BY id DESC LIMIT ?1");
         self.read(sql!(query, most), from_row).await
     }
+}
+
+fn with_deliveries(first: Statement, record: &Record, targets: &[String]) -> Vec<Statement> {
+    [first]
+        .into_iter()
+        .chain(targets.iter().map(|target| deliveries::insert(record, target)))
+        .collect()
 }
 
 fn insert(record: &Record, repeat: Option<(&RepeatMarks, &Verdict)>) -> Statement {

@@ -128,14 +128,22 @@ async fn a_failing_target_is_retried_under_one_id_until_its_days_are_up() {
     server.post(&enquiry(1)).await;
     server.logged("will be retried", 1).await;
 
-    // A second submission overtakes the first, which has been asked to wait.
+    // The whole target rests, so a second submission waits too.
     server.advance(7_199);
     server.post(&enquiry(2)).await;
-    server.logged("will be retried", 2).await;
     server.advance(1);
     server.logged("will be retried", 3).await;
-    let ids: Vec<_> = hook.seen().iter().map(|seen| seen.header("webhook-id").to_owned()).collect();
-    assert!(ids.len() == 3 && ids[0] != ids[1] && ids[0] == ids[2], "{ids:?}");
+    let seen = hook.seen();
+    let resumed = (server.now() / 1_000).to_string();
+    assert!(
+        seen.len() == 3 && seen[1..].iter().all(|seen| seen.header("webhook-timestamp") == resumed)
+    );
+    assert_eq!(
+        seen.iter()
+            .filter(|other| other.header("webhook-id") == seen[0].header("webhook-id"))
+            .count(),
+        2
+    );
 
     server.advance(6 * 86_400);
     server.logged("failed for good", 2).await;
@@ -171,4 +179,66 @@ async fn a_hanging_target_holds_up_no_other() {
         server.post(&enquiry(number)).await;
     }
     assert_eq!(quick.received(10).await.len(), 10);
+}
+
+#[tokio::test]
+async fn a_form_says_which_decisions_go_where() {
+    let (inbox, watch) = (Mock::accepting().await, Mock::accepting().await);
+    let server = Server::start(&format!(
+        "[forms.contact]\ntoken = 'optional'\nlimits = [{{ key = 'ip', max = 2, per = '1h' }}]
+        deliver = ['inbox', {{ target = 'watch', on = ['spam', 'limited'] }}]
+        [targets]\ninbox = {{ kind = 'webhook', url = '{}' }}\nwatch = {{ kind = 'webhook', url = '{}' }}",
+        inbox.url, watch.url
+    ));
+    for fields in [enquiry(1), spam(), enquiry(2), enquiry(3)] {
+        server.post(&fields).await;
+    }
+    server.logged("delivered", 3).await;
+    let decisions = |mock: &Mock| {
+        let mut all: Vec<_> =
+            mock.seen().iter().map(|seen| seen.json()["data"]["decision"].to_string()).collect();
+        all.sort();
+        all.join(" ").replace('"', "")
+    };
+    assert_eq!([decisions(&inbox), decisions(&watch)], ["allow", "limited spam"]);
+}
+
+#[tokio::test]
+async fn a_target_keeps_its_pace() {
+    let hook = Mock::accepting().await;
+    let server = hooked_to(&hook, "pace = { max = 2, per = '1m' }");
+    for number in 0..3 {
+        server.post(&enquiry(number)).await;
+    }
+    hook.received(2).await;
+    server.advance(60);
+    let times: Vec<u64> = hook
+        .received(3)
+        .await
+        .iter()
+        .map(|seen| seen.header("webhook-timestamp").parse().unwrap())
+        .collect();
+    assert_eq!([times[1] - times[0], times[2] - times[0]], [0, 60]);
+}
+
+#[tokio::test]
+async fn a_delivery_that_fails_for_good_raises_an_alert() {
+    let (gone, watch) =
+        (Mock::start(|_| async { StatusCode::GONE }).await, Mock::accepting().await);
+    let server = hooked_to(
+        &gone,
+        &format!(
+            "alerts = true\n[targets.watch]\nkind = 'webhook'\nurl = '{}'\nalerts = true",
+            watch.url
+        ),
+    );
+    let id = server.post(&enquiry(1)).await.json()["id"].take();
+    let alert = watch.received(1).await[0].json();
+    assert!(
+        alert["type"] == "alert"
+            && alert["data"]["text"].as_str().unwrap().contains(id.as_str().unwrap())
+    );
+    // The alert to the broken target fails too, and raises no further one.
+    server.logged("failed for good", 2).await;
+    assert_eq!((gone.seen().len(), watch.seen().len()), (2, 1));
 }

@@ -1,0 +1,51 @@
+//! `deliver = ["inbox", { target = "slack", on = ["spam"] }]`: which decisions go to which target.
+
+use std::collections::BTreeMap;
+
+use formgate_core::Decision;
+
+use super::form::known;
+use super::reader::{Item, Section};
+use super::targets::Target;
+
+/// Every name under `[targets]`; one with a mistake in it has no target.
+pub(super) type TargetsByName = BTreeMap<String, Option<Target>>;
+
+#[derive(Debug, Default)]
+pub(crate) struct Routes(BTreeMap<String, Vec<Decision>>);
+
+impl Routes {
+    pub(super) fn read(form: &Section<'_>, targets: &TargetsByName) -> Self {
+        let names: Vec<_> = targets.keys().cloned().collect();
+        let mut routes = Self::default();
+        for item in form.elements("deliver") {
+            let (name, chosen) = if item.is_table() {
+                let route = item.section();
+                let chosen =
+                    route.item("on").map(|on| on.elements().iter().filter_map(Item::get).collect());
+                (route.required("target"), chosen)
+            } else {
+                (Some(item), None::<Vec<Decision>>)
+            };
+            let Some(name) =
+                name.and_then(|name| name.parse(|name| known("targets", name, &names)))
+            else {
+                continue;
+            };
+            let usual =
+                targets[&name].as_ref().map_or(&[][..], |target| target.service.usual_decisions());
+            routes.0.entry(name).or_default().extend(chosen.as_deref().unwrap_or(usual));
+        }
+        routes
+    }
+
+    /// The targets that take this decision.
+    pub(crate) fn on(&self, decision: Decision) -> Vec<String> {
+        let taking = self.0.iter().filter(|(_, decisions)| decisions.contains(&decision));
+        taking.map(|(name, _)| name.clone()).collect()
+    }
+
+    pub(crate) fn targets(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(String::as_str)
+    }
+}

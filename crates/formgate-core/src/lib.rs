@@ -24,6 +24,7 @@ mod messages;
 #[doc(hidden)]
 mod place;
 mod policy;
+mod policy_builder;
 mod score;
 #[doc(hidden)]
 mod signal;
@@ -33,6 +34,7 @@ mod text;
 mod verdict;
 
 pub use policy::Policy;
+pub use policy_builder::PolicyError;
 pub use submission::Submission;
 pub use verdict::{Decision, FieldError, ScoredSignal, Verdict};
 

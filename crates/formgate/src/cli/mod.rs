@@ -2,6 +2,7 @@
 
 mod check;
 mod counter;
+mod doctor;
 mod eval;
 mod export;
 mod init;
@@ -40,6 +41,8 @@ enum Command {
     Serve(serve::Args),
     /// Write a commented config with generated secrets
     Init(init::Args),
+    /// Check the config and each service that it names, without side effects
+    Doctor(doctor::Args),
     /// Judge the rows of a JSON Lines or CSV file, without limits or storage
     Check(check::Args),
     /// Measure how well files of rows labelled spam or ham are judged
@@ -92,6 +95,7 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
         Command::Serve(args) => serve::run(args, config()?).await,
         Command::Init(args) => init::run(args, cli.config.as_deref()),
+        Command::Doctor(args) => doctor::run(args, &config()?).await,
         Command::Check(args) => check::run(&config()?, &args),
         Command::Eval(args) => eval::run(&config()?, &args),
         Command::Train(args) => train::run(&config()?, &args),

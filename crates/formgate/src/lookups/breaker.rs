@@ -19,6 +19,16 @@ pub(crate) enum Health {
     },
 }
 
+impl Health {
+    /// Of the last failure, unless the service is up.
+    pub(crate) fn cause(&self) -> Option<&str> {
+        match self {
+            Self::Up => None,
+            Self::Failing { cause } | Self::Paused { cause, .. } => Some(cause),
+        }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Breaker {
     failures_in_a_row: u32,

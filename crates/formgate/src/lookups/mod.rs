@@ -9,6 +9,7 @@ mod cache;
 mod captcha;
 mod dns;
 mod email_validator;
+mod examine;
 mod feeds;
 mod llm;
 mod location;
@@ -117,7 +118,6 @@ impl Lookups {
     }
 
     /// Every service that has been asked since the start.
-    #[expect(dead_code, reason = "no route shows it yet")]
     pub(crate) fn health(&self) -> Vec<(String, Health)> {
         let breakers = self.breakers.lock();
         breakers.iter().map(|(name, breaker)| (name.clone(), breaker.health())).collect()

@@ -6,6 +6,7 @@ mod captchas;
 mod check_command;
 mod contact_example;
 mod delivery;
+mod doctor;
 mod doors;
 mod durability;
 mod email_lookups;

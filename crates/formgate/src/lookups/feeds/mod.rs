@@ -115,6 +115,12 @@ impl Feeds {
     }
 }
 
+/// Fetches and reads a feed without keeping it.
+pub(super) async fn examine(feed: &Feed) -> Result<String, String> {
+    let Parsed { count, skipped, .. } = entries::parse(feed.kind, &source::fetch(feed).await?)?;
+    Ok(format!("{count} entries, {skipped} lines skipped"))
+}
+
 impl Followed {
     async fn restore(&self) {
         if let Some((bytes, fetched)) = self.copy.read(self.feed.max_size)

@@ -8,10 +8,10 @@ use crate::signal::Signal;
 use crate::text::features::{Features, heaviest_words};
 
 /// The margins between which the model's points rise from none to all.
-const SILENT_UP_TO: f32 = 0.0;
-const SURE_FROM: f32 = 1.0;
+const SILENT_UP_TO: f32 = -0.6;
+const SURE_FROM: f32 = 0.4;
 /// A smaller share is noise, and not worth a line in the verdict.
-const MIN_PERCENT: i32 = 10;
+const MIN_PERCENT: i32 = 25;
 
 /// A greeting or a lone link says too little to be held as spam, whoever else has sent it.
 const MIN_WORDS: usize = 5;

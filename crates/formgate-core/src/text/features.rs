@@ -19,7 +19,7 @@ const DOMAIN_ENDINGS: &[&str] = &[
 const CODE_MARKS: &[&str] = &["`", "()", "{", "==", " = ", "__"];
 
 /// Each shape has a bucket of its own, below those of the words.
-const SHAPES: usize = 16;
+pub(super) const SHAPES: usize = 9;
 
 /// One post, as a sparse vector.
 #[derive(Clone, Debug)]
@@ -35,9 +35,8 @@ pub(crate) struct Features {
 impl Features {
     pub(crate) fn of(texts: &[&str]) -> Self {
         let mut buckets = Vec::with_capacity(256);
-        let (mut words, mut link_count, mut ends_in_link) = (0, 0, false);
+        let (mut words, mut ends_in_link) = (0, false);
         for text in texts {
-            link_count += links::find(text).count();
             let mut previous = None;
             for word in fold(&prose(text)).split_ascii_whitespace() {
                 if buckets.len() >= 2 * MAX_WORDS {
@@ -55,16 +54,13 @@ impl Features {
         buckets.dedup();
 
         let any = |holds: fn(&str) -> bool| texts.iter().any(|text| holds(text));
-        let has_link = link_count > 0;
+        let has_link = any(|text| links::find(text).next().is_some());
         let has_markup = any(|text| links::markup(text).is_some());
         let is_foreign = any(script::is_foreign);
+        // How many links there are is left to `links.*`.
         let shapes = [
             true,
-            has_link,
-            link_count >= 2,
-            link_count >= 4,
             has_markup,
-            has_link && any(|text| text.contains("](")),
             has_link && words < 8,
             has_link && words < 25,
             ends_in_link,
@@ -72,9 +68,6 @@ impl Features {
             is_foreign && has_link,
             any(|text| CODE_MARKS.iter().any(|mark| text.contains(mark))),
             any(|text| text.contains('?')),
-            has_link && any(|text| text.contains("? ") || text.ends_with('?')),
-            words < 8,
-            words >= 60,
         ];
         Self { buckets, shapes, words, has_markup }
     }

@@ -14,8 +14,14 @@ pub(super) struct Example<'a> {
     pub(super) cost: f32,
 }
 
-/// One weight a bucket. `on_round` is called after each pass over the examples.
-pub(super) fn fit(examples: &[Example<'_>], rounds: u32, mut on_round: impl FnMut()) -> Vec<f32> {
+/// One weight a bucket. `freedom` says how readily a bucket's weight moves, and `on_round` is
+/// called after each pass over the examples.
+pub(super) fn fit(
+    examples: &[Example<'_>],
+    freedom: impl Fn(usize) -> f32,
+    rounds: u32,
+    mut on_round: impl FnMut(),
+) -> Vec<f32> {
     let mut weights = vec![0.0; BUCKETS];
     let mut pulls = vec![0.0_f32; examples.len()];
     let mut order: Vec<_> = (0..examples.len()).collect();
@@ -30,10 +36,12 @@ pub(super) fn fit(examples: &[Example<'_>], rounds: u32, mut on_round: impl FnMu
             if shortfall <= 0.0 && pulls[at] == 0.0 {
                 continue;
             }
-            let length: f32 = features.entries().map(|(_, value)| value * value).sum();
+            let length: f32 = features.entries().map(|(b, value)| freedom(b) * value * value).sum();
             let step = (shortfall / (length + slack)).max(-pulls[at]);
             pulls[at] += step;
-            features.entries().for_each(|(bucket, value)| weights[bucket] += side * step * value);
+            for (bucket, value) in features.entries() {
+                weights[bucket] += side * step * freedom(bucket) * value;
+            }
         }
         on_round();
     }

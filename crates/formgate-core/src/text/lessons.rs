@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 use std::fmt;
+use std::sync::LazyLock;
 
 use super::features::{Features, identity};
 use super::fit::{Example, fit};
-use super::training::WRITTEN;
+use super::training::written;
 use crate::checks::texts_of;
 use crate::policy::Rules;
 use crate::submission::Field;
@@ -14,6 +15,13 @@ use crate::submission::Field;
 const MAX_EXAMPLES: usize = 10_000;
 const ROUNDS: u32 = 10;
 const COST: f32 = 1.0;
+
+/// Operators mostly mark one kind. These rows must not be judged worse for it, which keeps
+/// everyday words from taking the blame.
+static ANCHORS: LazyLock<Vec<(Features, bool)>> = LazyLock::new(|| {
+    let lists = written().into_iter();
+    lists.flat_map(|(texts, is_spam)| texts.map(move |t| (Features::of(&[t]), is_spam))).collect()
+});
 
 /// Corrections to the model's weights, and the marked texts themselves. At most 2.5 MB.
 #[derive(Default)]
@@ -47,15 +55,11 @@ impl Lessons {
             let goal = 1.0 - if is_spam { margin } else { -margin };
             Example { features, is_spam, goal, cost: COST }
         };
-        // Operators mostly mark one kind. The built-in rows must not get worse for it, which
-        // keeps everyday words from taking the blame.
-        let anchors = WRITTEN.iter().flat_map(|group| {
-            let anchors = group.rows.iter().map(|features| example(features, group.is_spam));
-            anchors.map(|anchor| Example { goal: anchor.goal.min(0.0), ..anchor })
-        });
+        let anchors = ANCHORS.iter().map(|(features, is_spam)| example(features, *is_spam));
+        let anchors = anchors.map(|anchor| Example { goal: anchor.goal.min(0.0), ..anchor });
         let taught = rows.iter().map(|(features, is_spam)| example(features, *is_spam));
         let examples: Vec<_> = taught.chain(anchors).collect();
-        Self { corrections: fit(&examples, ROUNDS, || {}), marked }
+        Self { corrections: fit(&examples, |_| 1.0, ROUNDS, || {}), marked }
     }
 
     pub(crate) fn correction(&self, bucket: usize) -> f32 {

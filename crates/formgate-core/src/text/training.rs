@@ -1,41 +1,88 @@
 //! Training a model from labelled posts.
 
-use std::sync::LazyLock;
-
-use super::features::Features;
+use super::features::{BUCKETS, Features, SHAPES};
 use super::fit::{Example, fit};
-use super::{Model, entries};
+use super::{Model, entries, links};
 use crate::checks::texts_of;
 use crate::policy::Rules;
 use crate::submission::Field;
 
 /// A row's cost is this over the root of the size of its group: a large source counts for more
 /// than a small one, but does not drown it.
-const GROUP_COST: f32 = 20.0;
+const GROUP_COST: f32 = 40.0;
+/// Added to each feature's count in spam and in ham, in units of cost.
+const SMOOTHING: f32 = 0.4;
 
-/// Contact-form posts that a language model wrote, since public data has next to none.
-pub(super) static WRITTEN: LazyLock<[Group; 2]> = LazyLock::new(|| {
-    let group = |list, is_spam| Group {
-        rows: entries(list).map(|text| Features::of(&[text])).collect(),
-        is_spam,
-    };
+const SOME_LINK: &str = "https://example.org";
+/// How many rows of a group, at most, are repeated with a link.
+const LINKED_ROWS: usize = 800;
+const MIN_WORDS_BESIDE_LINK: usize = 8;
+const ROWS_PER_LONG_TEXT: usize = 5;
+
+/// Contact-form posts that a language model wrote, since public data has next to none. Each list
+/// comes with whether it is spam.
+pub(super) fn written() -> [(impl Iterator<Item = &'static str>, bool); 2] {
     [
-        group(include_str!("../../model/model-written-ham.txt"), false),
-        group(include_str!("../../model/model-written-spam.txt"), true),
+        (entries(include_str!("../../model/model-written-ham.txt")), false),
+        (entries(include_str!("../../model/model-written-spam.txt")), true),
     ]
-});
+}
 
 /// The rows of one source that have one label.
 #[derive(Debug)]
-pub(super) struct Group {
-    pub(super) rows: Vec<Features>,
-    pub(super) is_spam: bool,
+struct Group {
+    rows: Vec<Features>,
+    is_spam: bool,
+    cost: f32,
 }
 
-/// What a model is to be trained on, besides the built-in model-written rows.
-#[derive(Debug, Default)]
+impl Group {
+    fn new(posts: &[Vec<&str>], is_spam: bool) -> Self {
+        let mut rows: Vec<_> = posts.iter().map(|texts| Features::of(texts)).collect();
+        if !is_spam {
+            rows.extend(variants_of_ham(posts).map(|text| Features::of(&[&text])));
+        }
+        Self { rows, is_spam, cost: GROUP_COST / (posts.len() as f32).sqrt() }
+    }
+}
+
+/// Collected ham is mostly short and without links, so a model would take length or a link for
+/// proof of spam. These are the same posts with a link put in, and joined into long ones.
+fn variants_of_ham(posts: &[Vec<&str>]) -> impl Iterator<Item = String> {
+    let chosen = posts.iter().step_by(posts.len().div_ceil(LINKED_ROWS).max(1));
+    let linked = chosen.enumerate().filter_map(|(row, texts)| {
+        let text = texts.join(" ");
+        let is_fit = text.split(' ').count() >= MIN_WORDS_BESIDE_LINK;
+        (is_fit && links::find(&text).next().is_none()).then(|| with_link(&text, row))
+    });
+    let long = posts.chunks(ROWS_PER_LONG_TEXT).enumerate().map(|(row, posts)| {
+        let text = posts.concat().join(" ");
+        if row % 3 == 0 { with_link(&with_link(&text, row), row + 1) } else { text }
+    });
+    linked.chain(long)
+}
+
+/// The link goes at the end of even rows, and somewhere within odd ones.
+fn with_link(text: &str, row: usize) -> String {
+    let mut words: Vec<_> = text.split(' ').collect();
+    words.insert(if row.is_multiple_of(2) { words.len() } else { row % words.len() }, SOME_LINK);
+    words.join(" ")
+}
+
+/// What a model is to be trained on.
+#[derive(Debug)]
 pub struct Training {
     groups: Vec<Group>,
+}
+
+/// Starts with the model-written rows.
+impl Default for Training {
+    fn default() -> Self {
+        let groups = written().map(|(texts, is_spam)| {
+            Group::new(&texts.map(|text| vec![text]).collect::<Vec<_>>(), is_spam)
+        });
+        Self { groups: groups.into() }
+    }
 }
 
 impl Training {
@@ -44,22 +91,44 @@ impl Training {
 
     /// Adds the posts of one source, each with whether it is spam. Returns how many had text.
     pub fn add_source(&mut self, rules: &Rules, posts: &[(Vec<Field>, bool)]) -> usize {
-        let groups = [false, true].map(|is_spam| {
+        let mut count = 0;
+        for is_spam in [false, true] {
             let posts = posts.iter().filter(|(_, label)| *label == is_spam);
-            let texts = posts.map(|(fields, _)| texts_of(rules, fields)).filter(|t| !t.is_empty());
-            Group { rows: texts.map(|texts| Features::of(&texts)).collect(), is_spam }
-        });
-        let count = groups.iter().map(|group| group.rows.len()).sum();
-        self.groups.extend(groups);
+            let texts = posts.map(|(fields, _)| texts_of(rules, fields));
+            let texts: Vec<_> = texts.filter(|texts| !texts.is_empty()).collect();
+            count += texts.len();
+            self.groups.push(Group::new(&texts, is_spam));
+        }
         count
     }
 
     /// The same sources in the same order give the same model, on any machine.
     pub fn run(&self, on_round: impl FnMut()) -> Model {
-        let examples = self.groups.iter().chain(WRITTEN.iter()).flat_map(|group| {
-            let (is_spam, cost) = (group.is_spam, GROUP_COST / (group.rows.len() as f32).sqrt());
-            group.rows.iter().map(move |features| Example { features, is_spam, goal: 1.0, cost })
+        let examples = self.groups.iter().flat_map(|&Group { ref rows, is_spam, cost }| {
+            rows.iter().map(move |features| Example { features, is_spam, goal: 1.0, cost })
         });
-        Model::from_weights(&fit(&examples.collect::<Vec<_>>(), Self::ROUNDS, on_round))
+        let examples: Vec<_> = examples.collect();
+        let freedom = freedom(&examples);
+        Model::from_weights(&fit(&examples, |bucket| freedom[bucket], Self::ROUNDS, on_round))
     }
+}
+
+/// By bucket: the square of its naive Bayes log ratio. Words that spam and ham use alike then
+/// stay light, which is what lets a model carry over to other sites.
+fn freedom(examples: &[Example<'_>]) -> Vec<f32> {
+    let mut counts = vec![[SMOOTHING; 2]; BUCKETS];
+    let mut totals = [0.0_f64; 2];
+    for example in examples {
+        let side = usize::from(example.is_spam);
+        for (bucket, _) in example.features.entries() {
+            counts[bucket][side] += example.cost;
+            totals[side] += f64::from(example.cost);
+        }
+    }
+    let balance = (totals[0] / totals[1]) as f32;
+    // The system's logarithm differs between machines in its last bits.
+    let ratios = counts.iter().map(|[ham, spam]| libm::logf(spam / ham * balance));
+    let mut freedom: Vec<_> = ratios.map(|ratio| ratio * ratio).collect();
+    freedom[..SHAPES].fill(1.0);
+    freedom
 }

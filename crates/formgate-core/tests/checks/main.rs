@@ -4,6 +4,7 @@ mod data;
 mod docs;
 mod fixtures;
 mod kinds;
+mod model;
 mod robustness;
 mod sender;
 

@@ -1,5 +1,6 @@
 //! End-to-end tests: the real binary, talked to over loopback.
 
+mod accuracy;
 mod applications_example;
 mod booking_example;
 mod captchas;

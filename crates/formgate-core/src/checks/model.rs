@@ -8,10 +8,12 @@ use crate::signal::Signal;
 use crate::text::features::{Features, heaviest_words};
 
 /// The margins between which the model's points rise from none to all.
-const SILENT_UP_TO: f32 = -0.6;
-const SURE_FROM: f32 = 0.4;
+const SILENT_UP_TO: f32 = -0.8;
+const SURE_FROM: f32 = 0.6;
 /// A smaller share is noise, and not worth a line in the verdict.
 const MIN_PERCENT: i32 = 25;
+/// The model sees the links too, so its points do not come on top of those of `links.many`.
+const MANY_LINKS_PERCENT: i32 = 25;
 
 /// A greeting or a lone link says too little to be held as spam, whoever else has sent it.
 const MIN_WORDS: usize = 5;
@@ -45,9 +47,10 @@ pub(super) fn check(form: &Parsed<'_>, found: &mut Findings) {
             let share = (features.dot(weight) - SILENT_UP_TO) / (SURE_FROM - SILENT_UP_TO);
             let most = if is_short { SHORT_MODEL_PERCENT } else { 100 };
             let percent = ((100.0 * share) as i32).min(most);
-            if percent >= MIN_PERCENT {
+            let counted = if found.has(Signal::LinksMany) { MANY_LINKS_PERCENT } else { 0 };
+            if percent > MIN_PERCENT {
                 let words = heaviest_words(&texts, NAMED_WORDS, weight).join(", ");
-                found.add_graded(Signal::TextModel, percent, longest.name, &words);
+                found.add_graded(Signal::TextModel, percent - counted, longest.name, &words);
             }
         }
     }

@@ -19,7 +19,7 @@ const DOMAIN_ENDINGS: &[&str] = &[
 const CODE_MARKS: &[&str] = &["`", "()", "{", "==", " = ", "__"];
 
 /// Each shape has a bucket of its own, below those of the words.
-pub(super) const SHAPES: usize = 9;
+const SHAPES: usize = 9;
 
 /// One post, as a sparse vector.
 #[derive(Clone, Debug)]

@@ -1,8 +1,8 @@
 //! Training a model from labelled posts.
 
-use super::features::{BUCKETS, Features, SHAPES};
+use super::features::{BUCKETS, Features};
 use super::fit::{Example, fit};
-use super::{Model, entries, links};
+use super::{Model, entries, links, script};
 use crate::checks::texts_of;
 use crate::policy::Rules;
 use crate::submission::Field;
@@ -11,7 +11,7 @@ use crate::submission::Field;
 /// than a small one, but does not drown it.
 const GROUP_COST: f32 = 40.0;
 /// Added to each feature's count in spam and in ham, in units of cost.
-const SMOOTHING: f32 = 0.4;
+const SMOOTHING: f32 = 2.0;
 
 const SOME_LINK: &str = "https://example.org";
 /// How many rows of a group, at most, are repeated with a link.
@@ -64,6 +64,10 @@ fn variants_of_ham(posts: &[Vec<&str>]) -> impl Iterator<Item = String> {
 
 /// The link goes at the end of even rows, and somewhere within odd ones.
 fn with_link(text: &str, row: usize) -> String {
+    // In a foreign script, a link does tell.
+    if script::is_foreign(text) {
+        return text.to_owned();
+    }
     let mut words: Vec<_> = text.split(' ').collect();
     words.insert(if row.is_multiple_of(2) { words.len() } else { row % words.len() }, SOME_LINK);
     words.join(" ")
@@ -129,6 +133,7 @@ fn freedom(examples: &[Example<'_>]) -> Vec<f32> {
     // The system's logarithm differs between machines in its last bits.
     let ratios = counts.iter().map(|[ham, spam]| libm::logf(spam / ham * balance));
     let mut freedom: Vec<_> = ratios.map(|ratio| ratio * ratio).collect();
-    freedom[..SHAPES].fill(1.0);
+    // Every post has the first shape, so its ratio means nothing.
+    freedom[0] = 1.0;
     freedom
 }

@@ -53,8 +53,8 @@ fn the_shipped_model_keeps_its_accuracy() {
     let report = formgate(folder_with(&[]).path(), &["eval"], &files).unwrap();
     let (spam, ham) = (held(&report, "spam"), held(&report, "ham"));
     // What the model reaches, which is short of the goals in docs/accuracy.md.
-    assert!(spam.0 >= 81.0 && ham.0 <= 1.2, "{report}");
-    assert!(spam.1 >= 88.0 && ham.1 <= 5.0, "{report}");
+    assert!(spam.0 >= 82.0 && ham.0 <= 0.9, "{report}");
+    assert!(spam.1 >= 89.0 && ham.1 <= 5.0, "{report}");
 }
 
 #[test]

@@ -21,6 +21,7 @@ CREATE TABLE records (
     body_digest TEXT,
     answer      TEXT               -- JSON: the verdict that a repeat gets again
 ) STRICT;
+CREATE INDEX records_by_decision ON records (decision, id);
 CREATE UNIQUE INDEX records_by_repeat_key ON records (repeat_key) WHERE repeat_key IS NOT NULL;
 CREATE UNIQUE INDEX records_by_token ON records (token) WHERE token IS NOT NULL;
 
@@ -35,7 +36,10 @@ CREATE TABLE deliveries (
     error     TEXT,
     note      TEXT                 -- JSON: what to send instead of the record
 ) STRICT;
+CREATE INDEX deliveries_set_aside ON deliveries (state, id) WHERE state NOT IN ('pending', 'done');
 CREATE INDEX deliveries_due ON deliveries (target, due) WHERE state = 'pending';
+
+CREATE TABLE last_deliveries (target TEXT PRIMARY KEY, time INTEGER NOT NULL) STRICT;
 
 CREATE TABLE list_entries (
     list     TEXT NOT NULL,        -- block or allow
@@ -60,6 +64,44 @@ CREATE INDEX marks_by_form ON marks (form, time);
 -- Numbers that only rise, so that a server can ask what changed since it last looked.
 CREATE TABLE revisions (name TEXT PRIMARY KEY, value INTEGER NOT NULL) STRICT;
 INSERT INTO revisions VALUES ('lists', 0), ('marks', 0);
+
+-- What the overview counts, by hour and again by day. None of it is about a person.
+CREATE TABLE totals (
+    kind  TEXT NOT NULL,           -- decision, sum, signal or country
+    span  INTEGER NOT NULL,
+    start INTEGER NOT NULL,
+    form  TEXT NOT NULL,
+    name  TEXT NOT NULL,
+    value INTEGER NOT NULL,
+    PRIMARY KEY (kind, span, start, form, name)
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE users (
+    name     TEXT PRIMARY KEY,
+    password TEXT                  -- an Argon2 hash; none until the user has followed their link
+) STRICT;
+
+-- Links that set a password. These and sessions are kept as digests of their secrets.
+CREATE TABLE setup_links (
+    digest    TEXT PRIMARY KEY,
+    user_name TEXT,                -- none for the first user, who chooses it
+    expires   INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE sessions (
+    digest    TEXT PRIMARY KEY,
+    user_name TEXT NOT NULL,
+    expires   INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE operator_actions (
+    seq      INTEGER PRIMARY KEY,
+    time     INTEGER NOT NULL,
+    operator TEXT NOT NULL,
+    action   TEXT NOT NULL,
+    subject  TEXT NOT NULL,        -- an id, a name, or a list entry's kind:value
+    details  TEXT NOT NULL
+) STRICT;
 
 CREATE TABLE counter_journal (
     seq      INTEGER PRIMARY KEY,

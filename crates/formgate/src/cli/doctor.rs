@@ -16,7 +16,7 @@ use crate::counters::Counters;
 use crate::lookups::Lookups;
 use crate::outbox::{Depot, Parcel, Setback, carrier_for};
 use crate::secret::Secret;
-use crate::store::{Fields, Record, Store};
+use crate::store::{Fields, Recipient, Record, Store};
 
 const CONNECT_WITHIN: Duration = Duration::from_secs(5);
 
@@ -148,7 +148,7 @@ async fn send_test(
     let form =
         config.forms.values().find(|form| form.deliver.targets().any(|target| target == name));
     let record = sample(form.map_or("test", |form| &form.name), phone)?;
-    depot.store.add_record(&record, None, &[name.to_owned()]).await?;
+    depot.store.add_record(&record, None, &[Recipient::whole(name)]).await?;
     let delivery = depot
         .store
         .due_deliveries(name, clock::now(), 1)
@@ -164,11 +164,7 @@ async fn send_test(
     {
         Ok(()) => Ok(()),
         Err(Setback::Later(_)) => bail!("{name} would only send it later"),
-        Err(
-            Setback::Passing { cause, .. } | Setback::Final(cause) | Setback::Parked { cause, .. },
-        ) => {
-            bail!("{name} did not take the sample: {cause}")
-        }
+        Err(setback) => bail!("{name} did not take the sample: {}", setback.into_cause()),
     }
 }
 

@@ -6,13 +6,20 @@ use formgate_core::Decision;
 
 use super::form::known;
 use super::reader::{Item, Section};
-use super::targets::Target;
+use super::targets::{Service, Target};
+use crate::store::Recipient;
 
 /// Every name under `[targets]`; one with a mistake in it has no target.
 pub(super) type TargetsByName = BTreeMap<String, Option<Target>>;
 
 #[derive(Debug, Default)]
-pub(crate) struct Routes(BTreeMap<String, Vec<Decision>>);
+pub(crate) struct Routes(BTreeMap<String, Route>);
+
+#[derive(Debug, Default)]
+struct Route {
+    decisions: Vec<Decision>,
+    is_brief_when_stopped: bool,
+}
 
 impl Routes {
     pub(super) fn read(form: &Section<'_>, targets: &TargetsByName) -> Self {
@@ -32,17 +39,23 @@ impl Routes {
             else {
                 continue;
             };
-            let usual =
-                targets[&name].as_ref().map_or(&[][..], |target| target.service.usual_decisions());
-            routes.0.entry(name).or_default().extend(chosen.as_deref().unwrap_or(usual));
+            let service = targets[&name].as_ref().map(|target| &target.service);
+            let usual = service.map_or(&[][..], Service::usual_decisions);
+            let route = routes.0.entry(name).or_default();
+            route.decisions.extend(chosen.as_deref().unwrap_or(usual));
+            route.is_brief_when_stopped = service.is_some_and(Service::is_brief_when_stopped);
         }
         routes
     }
 
     /// The targets that take this decision.
-    pub(crate) fn on(&self, decision: Decision) -> Vec<String> {
-        let taking = self.0.iter().filter(|(_, decisions)| decisions.contains(&decision));
-        taking.map(|(name, _)| name.clone()).collect()
+    pub(crate) fn on(&self, decision: Decision) -> Vec<Recipient> {
+        let taking = self.0.iter().filter(|(_, route)| route.decisions.contains(&decision));
+        let recipient = |(name, route): (&String, &Route)| Recipient {
+            target: name.clone(),
+            is_brief: route.is_brief_when_stopped && !decision.is_accepted(),
+        };
+        taking.map(recipient).collect()
     }
 
     pub(crate) fn targets(&self) -> impl Iterator<Item = &str> {

@@ -3,9 +3,9 @@
 use formgate_core::Decision;
 
 use crate::config::Form;
-use crate::store::{Door, Record};
+use crate::store::{Door, Recipient, Record};
 
-pub(super) fn targets_of(form: &Form, record: &Record) -> Vec<String> {
+pub(super) fn targets_of(form: &Form, record: &Record) -> Vec<Recipient> {
     // What a form that only observes would have held back arrives as doubtful.
     let decision = if form.observes && !record.decision.is_accepted() {
         Decision::Suspect

@@ -19,6 +19,11 @@ pub(crate) trait Carrier: Send + Sync {
         1
     }
 
+    /// Which of a batch go together now, at least one. The others stay due.
+    fn choose(&self, due: Vec<Parcel>) -> Vec<Parcel> {
+        due
+    }
+
     /// Sends all of the parcels, of which there is at least one, or none.
     fn send<'a>(&'a self, parcels: &'a [Parcel]) -> BoxFuture<'a, Result<(), Setback>>;
 
@@ -58,7 +63,6 @@ pub(crate) enum Setback {
     },
     Final(String),
     /// Nothing was tried, and nothing will be before this time.
-    #[allow(dead_code)]
     Later(Millis),
     /// It leaves the queue in a state of the carrier's choice.
     #[allow(dead_code)]
@@ -71,6 +75,13 @@ pub(crate) enum Setback {
 impl Setback {
     pub(crate) fn passing(cause: impl Into<String>) -> Self {
         Self::Passing { cause: cause.into(), wait: 0 }
+    }
+
+    pub(crate) fn into_cause(self) -> String {
+        match self {
+            Self::Passing { cause, .. } | Self::Final(cause) | Self::Parked { cause, .. } => cause,
+            Self::Later(due) => format!("not before {}", clock::readable(due)),
+        }
     }
 }
 

@@ -1,7 +1,11 @@
 //! Delivers stored submissions, at least once each. Every target has a worker of its own.
 
+mod access_token;
+mod answer;
 mod carrier;
+mod chat;
 mod letter;
+mod sheets;
 mod smtp;
 mod webhook;
 mod worker;
@@ -11,6 +15,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 pub(crate) use self::carrier::{Carrier, Depot, Parcel, Setback, setback_of};
+use self::chat::{Channel, Dialect};
 use self::worker::Worker;
 use crate::clock;
 use crate::config::Config;
@@ -23,8 +28,11 @@ pub(crate) fn carrier_for(
     config: &Config,
     depot: &Depot,
 ) -> anyhow::Result<Box<dyn Carrier>> {
-    let _ = (name, depot);
+    let channel = |dialect, settings| Channel::new(name, dialect, settings, config, depot);
     Ok(match &target.service {
+        Service::Discord(settings) => Box::new(channel(Dialect::Discord, settings)?),
+        Service::Sheets(settings) => Box::new(sheets::Sheet::new(settings)?),
+        Service::Slack(settings) => Box::new(channel(Dialect::Slack, settings)?),
         Service::Smtp(settings) => Box::new(smtp::Mailer::new(settings, config)?),
         Service::Webhook(settings) => Box::new(webhook::Hook::new(settings)?),
     })

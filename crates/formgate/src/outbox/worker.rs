@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 use super::{Carrier, Depot, Parcel, Setback};
 use crate::clock::{self, DAY, HOUR, Millis, SECOND};
 use crate::config::targets::Target;
-use crate::counters::Mode;
+use crate::counters::{Claim, Mode};
 use crate::store::{Attempted, Delivery};
 
 const POLL: Duration = Duration::from_millis(500);
@@ -71,7 +71,7 @@ impl Worker {
 
     /// Says whether anything was sent.
     async fn round(&self, stop: &CancellationToken) -> bool {
-        if !self.may_send(Mode::Require).await {
+        if self.may_send(Mode::Require).await.is_none() {
             return false;
         }
         // A batch goes alone, so that its rows stay in order and a backlog makes one full batch.
@@ -89,23 +89,27 @@ impl Worker {
         sent.buffer_unordered(AT_ONCE).fold(false, async |any, was_sent| any || was_sent).await
     }
 
-    async fn may_send(&self, mode: Mode) -> bool {
-        if clock::now() < self.rests_until.load(Ordering::Relaxed) {
-            return false;
-        }
-        let Some(pace) = self.target.pace else { return true };
-        let counters = &self.depot.counters;
-        counters
-            .count(&[counters.claim(&[b"pace", self.name.as_bytes()], pace, mode)])
-            .await
-            .granted
+    fn pace_claim(&self, mode: Mode) -> Option<Claim> {
+        Some(self.depot.counters.claim(&[b"pace", self.name.as_bytes()], self.target.pace?, mode))
     }
 
-    async fn deliver(&self, batch: Vec<Delivery>, stop: &CancellationToken) -> bool {
-        if !self.may_send(Mode::Take).await {
-            return false;
+    /// The time at which the pace allowed it, if it does.
+    async fn may_send(&self, mode: Mode) -> Option<Millis> {
+        let now = clock::now();
+        if now < self.rests_until.load(Ordering::Relaxed) {
+            return None;
         }
-        let result = self.attempt(&batch).await;
+        let Some(claim) = self.pace_claim(mode) else { return Some(now) };
+        let counted = self.depot.counters.count(&[claim]).await;
+        counted.granted.then_some(counted.at)
+    }
+
+    async fn deliver(&self, mut batch: Vec<Delivery>, stop: &CancellationToken) -> bool {
+        let Some(allowed_at) = self.may_send(Mode::Take).await else { return false };
+        let result = self.attempt(&mut batch).await;
+        if let (Err(Setback::Later(_)), Some(claim)) = (&result, self.pace_claim(Mode::Take)) {
+            self.depot.counters.give_back(&[claim], allowed_at).await;
+        }
         let now = clock::now();
         if let Err(Setback::Passing { wait: wait @ 1.., .. }) = result {
             self.rests_until.fetch_max(now + wait.min(DAY), Ordering::Relaxed);
@@ -124,9 +128,10 @@ impl Worker {
         true
     }
 
-    async fn attempt(&self, batch: &[Delivery]) -> Result<(), Setback> {
+    /// Leaves in `batch` what the carrier chose to send.
+    async fn attempt(&self, batch: &mut Vec<Delivery>) -> Result<(), Setback> {
         let mut parcels = Vec::with_capacity(batch.len());
-        for delivery in batch {
+        for delivery in batch.iter() {
             let record = match &delivery.record_id {
                 Some(id) => self.depot.store.record(id).await,
                 None => Ok(None),
@@ -135,6 +140,8 @@ impl Worker {
                 .map_err(|error| Setback::passing(format!("cannot read the record: {error}")))?;
             parcels.push(Parcel { delivery: delivery.clone(), record });
         }
+        let parcels = self.carrier.choose(parcels);
+        *batch = parcels.iter().map(|parcel| parcel.delivery.clone()).collect();
         let sent = timeout(self.target.timeout, self.carrier.send(&parcels)).await;
         sent.unwrap_or_else(|_| {
             Err(Setback::passing(format!("no answer within {:?}", self.target.timeout)))

@@ -33,33 +33,60 @@ pub(crate) enum Attempted {
     Parked { state: &'static str, cause: String },
 }
 
-pub(super) fn insert(record: &Record, target: &str) -> Statement {
+/// A target that a record goes to.
+pub(crate) struct Recipient {
+    pub(crate) target: String,
+    /// It only hears that the post was stopped, so a release or a confirmation is news to it.
+    pub(crate) is_brief: bool,
+}
+
+impl Recipient {
+    pub(crate) fn whole(target: &str) -> Self {
+        Self { target: target.into(), is_brief: false }
+    }
+
+    fn delivery_id(&self, record: &Record) -> String {
+        let id = format!("{}-{}", record.id, self.target);
+        if self.is_brief { format!("{id}:{}", record.decision) } else { id }
+    }
+
+    fn note(&self) -> Option<&'static str> {
+        self.is_brief.then_some(r#"{"brief":true}"#)
+    }
+}
+
+impl Delivery {
+    /// See [`Recipient::is_brief`].
+    pub(crate) fn is_brief(&self) -> bool {
+        self.note.as_ref().is_some_and(|note| note["brief"] == true)
+    }
+}
+
+pub(super) fn insert(record: &Record, to: &Recipient) -> Statement {
     sql!(
-        "INSERT INTO deliveries (id, record_id, target, state, created, due) \
-         VALUES (?1, ?2, ?3, 'pending', ?4, ?4)",
-        delivery_id(record, target),
+        "INSERT INTO deliveries (id, record_id, target, state, created, due, note) \
+         VALUES (?1, ?2, ?3, 'pending', ?4, ?4, ?5)",
+        to.delivery_id(record),
         record.id.as_str(),
-        target,
+        to.target.as_str(),
         record.time,
+        to.note(),
     )
 }
 
 /// For a record that is stored already: only if it has this decision, and never a second time.
-pub(super) fn insert_once(record: &Record, target: &str) -> Statement {
+pub(super) fn insert_once(record: &Record, to: &Recipient) -> Statement {
     sql!(
-        "INSERT INTO deliveries (id, record_id, target, state, created, due) \
-         SELECT ?1, id, ?3, 'pending', ?4, ?4 FROM records WHERE id = ?2 AND decision = ?5 \
+        "INSERT INTO deliveries (id, record_id, target, state, created, due, note) \
+         SELECT ?1, id, ?3, 'pending', ?4, ?4, ?6 FROM records WHERE id = ?2 AND decision = ?5 \
          ON CONFLICT DO NOTHING",
-        delivery_id(record, target),
+        to.delivery_id(record),
         record.id.as_str(),
-        target,
+        to.target.as_str(),
         clock::now(),
         record.decision.as_str(),
+        to.note(),
     )
-}
-
-fn delivery_id(record: &Record, target: &str) -> String {
-    format!("{}-{target}", record.id)
 }
 
 impl Store {

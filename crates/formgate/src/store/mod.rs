@@ -19,7 +19,7 @@ use std::sync::Arc;
 
 use anyhow::Context as _;
 
-pub(crate) use self::deliveries::{Attempted, Delivery, NewDeliveries, Notice};
+pub(crate) use self::deliveries::{Attempted, Delivery, NewDeliveries, Notice, Recipient};
 pub(crate) use self::journal::JournalPage;
 pub(crate) use self::list_entries::ListEntry;
 pub(crate) use self::marks::Label;

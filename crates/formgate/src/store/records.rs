@@ -3,7 +3,7 @@
 use formgate_core::{Decision, Verdict};
 
 use super::sql::{Row, Statement, json, sql};
-use super::{Record, Store, deliveries};
+use super::{Recipient, Record, Store, deliveries};
 use crate::clock::Millis;
 
 const COLUMNS: &str = "id, time, form, decision, score, signals, fields, context, ip, email, phone, \
@@ -23,13 +23,13 @@ impl Store {
         &self,
         record: &Record,
         repeat: Option<(&RepeatMarks, &Verdict)>,
-        targets: &[String],
+        targets: &[Recipient],
     ) -> anyhow::Result<()> {
         self.commit(with_deliveries(insert(record, repeat), record, targets)).await
     }
 
     /// Stores a refusal without waiting for the disk.
-    pub(crate) fn add_refusal(&self, record: &Record, targets: &[String]) {
+    pub(crate) fn add_refusal(&self, record: &Record, targets: &[Recipient]) {
         drop(self.write(with_deliveries(insert(record, None), record, targets)));
     }
 
@@ -68,7 +68,7 @@ impl Store {
         &self,
         record: &Record,
         was: Decision,
-        targets: &[String],
+        targets: &[Recipient],
     ) -> anyhow::Result<bool> {
         let mut statements = vec![sql!(
             "UPDATE records SET decision = ?3, score = ?4, signals = ?5 \
@@ -87,7 +87,7 @@ impl Store {
     pub(crate) async fn release(
         &self,
         record: &Record,
-        targets: &[String],
+        targets: &[Recipient],
         now: Millis,
     ) -> anyhow::Result<()> {
         let note = "UPDATE records SET released = COALESCE(released, ?2) WHERE id = ?1";
@@ -122,7 +122,7 @@ impl Store {
     }
 }
 
-fn with_deliveries(first: Statement, record: &Record, targets: &[String]) -> Vec<Statement> {
+fn with_deliveries(first: Statement, record: &Record, targets: &[Recipient]) -> Vec<Statement> {
     [first]
         .into_iter()
         .chain(targets.iter().map(|target| deliveries::insert(record, target)))

@@ -6,17 +6,11 @@ use serde_json::json;
 
 use crate::support::*;
 
-/// The mocks share the test's runtime, so the command must not block it.
 async fn doctor(config: &str, args: &[&str]) -> (bool, String, Server) {
     let server = Server::unstarted(&[]);
     server.write_config(config);
-    let mut command = server.command(&[&["doctor"], args].concat());
-    let output = tokio::task::spawn_blocking(move || command.output().unwrap()).await.unwrap();
-    (
-        output.status.success(),
-        String::from_utf8([output.stdout, output.stderr].concat()).unwrap(),
-        server,
-    )
+    let (has_passed, report) = server.examine(args).await;
+    (has_passed, report, server)
 }
 
 #[tokio::test]

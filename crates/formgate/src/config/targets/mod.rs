@@ -1,5 +1,7 @@
 //! `[targets.NAME]`: where submissions go.
 
+mod chat;
+mod sheets;
 mod smtp;
 mod webhook;
 
@@ -9,6 +11,8 @@ use formgate_core::Decision;
 use formgate_core::internal::Quota;
 use serde::Deserialize;
 
+pub(crate) use self::chat::Chat;
+pub(crate) use self::sheets::{Column, ServiceAccount, Sheets};
 pub(crate) use self::smtp::{Smtp, SmtpSecurity};
 pub(crate) use self::webhook::Webhook;
 use super::limits::read_quota;
@@ -31,6 +35,9 @@ pub(crate) struct Target {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Service {
+    Discord(Chat),
+    Sheets(Sheets),
+    Slack(Chat),
     Smtp(Smtp),
     Webhook(Webhook),
 }
@@ -38,6 +45,9 @@ pub(crate) enum Service {
 #[derive(Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum Kind {
+    Discord,
+    Sheets,
+    Slack,
     Smtp,
     Webhook,
 }
@@ -46,19 +56,30 @@ impl Service {
     /// What a form delivers to it unless it says otherwise.
     pub(crate) fn usual_decisions(&self) -> &'static [Decision] {
         match self {
+            Self::Discord(_) | Self::Slack(_) => {
+                &[Decision::Spam, Decision::Limited, Decision::Blocked]
+            }
+            Self::Sheets(_) => &Decision::ALL,
             Self::Smtp(_) | Self::Webhook(_) => &[Decision::Allow, Decision::Suspect],
         }
     }
 
+    /// Whether it only notes that a post was stopped, rather than passing the post on.
+    pub(crate) fn is_brief_when_stopped(&self) -> bool {
+        matches!(self, Self::Discord(_) | Self::Sheets(_) | Self::Slack(_))
+    }
+
     fn usual_pace(&self) -> Option<Quota> {
         match self {
+            Self::Discord(_) | Self::Sheets(_) | Self::Slack(_) => Some(Quota::new(5, 10 * SECOND)),
             Self::Smtp(_) | Self::Webhook(_) => None,
         }
     }
 
     fn usually_takes_alerts(&self) -> bool {
         match self {
-            Self::Smtp(_) | Self::Webhook(_) => false,
+            Self::Discord(_) | Self::Slack(_) => true,
+            Self::Sheets(_) | Self::Smtp(_) | Self::Webhook(_) => false,
         }
     }
 }
@@ -75,6 +96,9 @@ impl Target {
         let pace = section.item("pace").and_then(|pace| read_quota(&pace.section()));
         let alerts = section.get("alerts");
         let service = match kind {
+            Kind::Discord => Service::Discord(Chat::read(section)?),
+            Kind::Sheets => Service::Sheets(Sheets::read(section)?),
+            Kind::Slack => Service::Slack(Chat::read(section)?),
             Kind::Smtp => Service::Smtp(Smtp::read(section)?),
             Kind::Webhook => Service::Webhook(Webhook::read(section)?),
         };

@@ -2,6 +2,7 @@
 
 mod client;
 mod dns;
+pub(crate) mod google;
 mod mock;
 mod node;
 mod server;

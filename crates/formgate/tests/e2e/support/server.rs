@@ -116,6 +116,17 @@ impl Server {
         self.try_run(args).unwrap()
     }
 
+    /// `formgate doctor`: whether it passed, and all that it printed. The mocks share the test's
+    /// runtime, so the command must not block it.
+    pub(crate) async fn examine(&self, args: &[&str]) -> (bool, String) {
+        let mut command = self.command(&[&["doctor"], args].concat());
+        let output = tokio::task::spawn_blocking(move || command.output().unwrap()).await.unwrap();
+        (
+            output.status.success(),
+            String::from_utf8([output.stdout, output.stderr].concat()).unwrap(),
+        )
+    }
+
     pub(crate) fn records(&self) -> Vec<Value> {
         self.run(&["export"]).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     }

@@ -72,7 +72,7 @@ impl Lookups {
             examined.insert(
                 "llm".into(),
                 match listed.map(|reply| reply.status()) {
-                    Ok(status) if status == 200 => Ok("answers, and takes the key".into()),
+                    Ok(200) => Ok("answers, and takes the key".into()),
                     Ok(status) => Err(format!("answered {status}; check `base_url` and `api_key`")),
                     Err(Unavailable(cause)) => Err(cause),
                 },

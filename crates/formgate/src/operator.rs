@@ -58,6 +58,14 @@ pub(crate) async fn release(config: &Config, store: &Store, id: &str) -> Result<
     Ok(store.put_mark(&record.id, &record.form, &record.fields, Label::Ham, clock::now()).await?)
 }
 
+/// Deletes a record with its deliveries, even unfinished ones, and takes back what it taught.
+pub(crate) async fn erase(store: &Store, id: &str) -> Result<(), NotDone> {
+    if store.erase_records(&[id.to_ascii_uppercase()]).await? == 0 {
+        return Err(NotDone::NoSuchRecord);
+    }
+    Ok(store.flush_deleted().await?)
+}
+
 async fn with_fields(store: &Store, id: &str) -> Result<Record, NotDone> {
     let record = store.record(&id.to_ascii_uppercase()).await?.ok_or(NotDone::NoSuchRecord)?;
     if record.fields.0.is_empty() {

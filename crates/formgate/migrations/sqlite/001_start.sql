@@ -37,6 +37,7 @@ CREATE TABLE deliveries (
     note      TEXT                 -- JSON: what to send instead of the record
 ) STRICT;
 CREATE INDEX deliveries_set_aside ON deliveries (state, id) WHERE state NOT IN ('pending', 'done');
+CREATE INDEX deliveries_by_record ON deliveries (record_id);
 CREATE INDEX deliveries_due ON deliveries (target, due) WHERE state = 'pending';
 
 CREATE TABLE last_deliveries (target TEXT PRIMARY KEY, time INTEGER NOT NULL) STRICT;

@@ -26,7 +26,8 @@ impl Label {
     }
 }
 
-const NEXT_REVISION: &str = "UPDATE revisions SET value = value + 1 WHERE name = 'marks'";
+pub(super) const NEXT_REVISION: &str =
+    "UPDATE revisions SET value = value + 1 WHERE name = 'marks'";
 
 impl Store {
     pub(crate) async fn put_mark(

@@ -4,6 +4,7 @@
 //! a transaction is a list of statements that is sent as a whole.
 
 mod deliveries;
+mod erasure;
 mod journal;
 mod list_entries;
 mod marks;

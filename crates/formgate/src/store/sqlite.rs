@@ -34,6 +34,7 @@ impl Sqlite {
         let mut writer = connect(path)?;
         writer.pragma_update(None, "journal_mode", "WAL")?;
         writer.pragma_update(None, "synchronous", "FULL")?;
+        writer.pragma_update(None, "secure_delete", "ON")?;
         migrate(&mut writer)?;
         let (jobs, queue) = mpsc::channel();
         let thread = std::thread::Builder::new().name("sqlite-writer".into());
@@ -68,6 +69,26 @@ impl Sqlite {
         };
         tokio::task::spawn_blocking(read).await?
     }
+
+    pub(super) async fn empty_log(&self) -> anyhow::Result<()> {
+        let path = self.path.clone();
+        tokio::task::spawn_blocking(move || truncate_log(&connect(&path)?, 3).map(drop)).await?
+    }
+}
+
+/// Says whether it worked. Writers wait while it waits for readers, so each try is short.
+fn truncate_log(connection: &Connection, tries: u32) -> anyhow::Result<bool> {
+    const TRY: Duration = Duration::from_millis(25);
+    connection.busy_timeout(TRY)?;
+    for _ in 0..tries {
+        let checkpoint = "PRAGMA wal_checkpoint(TRUNCATE)";
+        let is_busy: bool = connection.query_row(checkpoint, [], |row| row.get(0))?;
+        if !is_busy {
+            return Ok(true);
+        }
+        std::thread::sleep(TRY);
+    }
+    Ok(false)
 }
 
 fn connect(path: &Path) -> rusqlite::Result<Connection> {

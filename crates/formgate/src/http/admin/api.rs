@@ -16,7 +16,7 @@ use crate::store::{Label, Record};
 
 pub(in crate::http) fn routes() -> Router<Arc<Gate>> {
     Router::new()
-        .route("/admin/api/records/{id}", get(record))
+        .route("/admin/api/records/{id}", get(record).delete(erase))
         .route("/admin/api/records/{id}/label", put(mark).delete(unmark))
         .route("/admin/api/records/{id}/release", post(release))
 }
@@ -79,6 +79,15 @@ async fn release(
 ) -> Result<StatusCode, Problem> {
     operator::release(&gate.config, &gate.services.store, &id).await?;
     gate.services.new_deliveries.send_replace(());
+    once_learned(&gate).await
+}
+
+async fn erase(
+    _: AdminKey,
+    State(gate): State<Arc<Gate>>,
+    Path(id): Path<String>,
+) -> Result<StatusCode, Problem> {
+    operator::erase(&gate.services.store, &id).await?;
     once_learned(&gate).await
 }
 

@@ -1,0 +1,32 @@
+//! Deleting a record with all that hangs on it.
+
+use super::sql::{Statement, sql};
+use super::{Store, marks};
+
+impl Store {
+    /// Deletes records with their deliveries and marks, and counts the rows of both that it found.
+    pub(crate) async fn erase_records(&self, ids: &[String]) -> anyhow::Result<usize> {
+        let mut statements = Vec::new();
+        for id in ids.iter().map(String::as_str) {
+            let marked = "AND EXISTS (SELECT 1 FROM marks WHERE id = ?1)";
+            statements.extend([
+                sql!(format!("{} {marked}", marks::NEXT_REVISION), id),
+                sql!("DELETE FROM marks WHERE id = ?1 RETURNING id", id),
+                sql!("DELETE FROM records WHERE id = ?1 RETURNING id", id),
+            ]);
+            statements.extend(dependants(id));
+        }
+        Ok(self.write(statements).await?.len())
+    }
+
+    /// Empties the write-ahead log, which holds deleted text, unless a long read is in the way.
+    pub(crate) async fn flush_deleted(&self) -> anyhow::Result<()> {
+        self.database.empty_log().await
+    }
+}
+
+/// Deletes what belongs to a record, if that is gone.
+pub(super) fn dependants(id: &str) -> Vec<Statement> {
+    const ORPHANED: &str = "record_id = ?1 AND NOT EXISTS (SELECT 1 FROM records WHERE id = ?1)";
+    vec![sql!(format!("DELETE FROM deliveries WHERE {ORPHANED}"), id)]
+}

@@ -6,6 +6,8 @@ use serde::Deserialize;
 
 /// The fields that the widget adds start so.
 pub const WIDGET_PREFIX: &str = "_fg_";
+/// A honeypot of every form, by Formspree's convention.
+pub const GOTCHA_FIELD: &str = "_gotcha";
 pub(crate) const WEBDRIVER_FIELD: &str = "_fg_webdriver";
 
 /// The kind of a field that the widget adds. Its honeypots have none.

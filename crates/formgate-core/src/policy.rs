@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::Deserialize;
 
 use crate::checks::{self, Keywords};
-use crate::field::{FieldKind, FieldRule, is_widget_honeypot, widget_kind};
+use crate::field::{FieldKind, FieldRule, GOTCHA_FIELD, is_widget_honeypot, widget_kind};
 use crate::findings::Findings;
 use crate::messages::{Language, Messages, Register, Voice};
 use crate::score;
@@ -132,6 +132,8 @@ impl Rules {
     }
 
     pub fn is_honeypot(&self, name: &str) -> bool {
-        is_widget_honeypot(name) || self.honeypots.iter().any(|honeypot| honeypot == name)
+        name == GOTCHA_FIELD
+            || is_widget_honeypot(name)
+            || self.honeypots.iter().any(|honeypot| honeypot == name)
     }
 }

@@ -1,5 +1,6 @@
 //! From a TOML file to validated settings.
 
+mod akismet;
 mod captcha;
 mod email_lookups;
 mod feeds;
@@ -55,6 +56,8 @@ pub(crate) struct Config {
     pub(crate) forms: BTreeMap<String, Arc<Form>>,
     pub(crate) limiters: BTreeMap<String, Arc<Form>>,
     pub(crate) proxies: Vec<Proxy>,
+    /// The form that judges for Akismet clients.
+    pub(crate) akismet: Option<Arc<Form>>,
     pub(crate) targets: BTreeMap<String, Target>,
     pub(crate) lists: Lists,
     pub(crate) lookups: LookupSettings,
@@ -120,6 +123,7 @@ impl Config {
         Self {
             limiters,
             proxies,
+            akismet: akismet::read(&root, &forms),
             server: Server::read(&root.section("server")),
             lists: lists::read(&root.section("lists")),
             lookups,

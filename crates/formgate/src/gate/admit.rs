@@ -13,7 +13,7 @@ use crate::lists::ListName;
 
 #[derive(Default)]
 pub(super) struct Admitted<'a> {
-    /// On the allow list.
+    /// On the allow list, or a recheck.
     pub(super) skips_limits: bool,
     pub(super) since_last_post: Option<Duration>,
     /// The sender was let in only because this may be a repeat, or the form only observes.
@@ -31,7 +31,7 @@ impl Gate {
             Err(refusal) if !form.observes => return Err(refusal),
             checked => checked.err(),
         };
-        if arrival.ip.is_some_and(|ip| self.is_allowed(ip)) {
+        if arrival.is_recheck || arrival.ip.is_some_and(|ip| self.is_allowed(ip)) {
             return Ok(Admitted { skips_limits: true, refusal: unwanted, ..Admitted::default() });
         }
 

@@ -56,13 +56,24 @@ pub(crate) struct Arrival<'a> {
     /// The site that the post comes from, where that is not the gate itself.
     pub(crate) origin: Option<&'a str>,
     pub(crate) idempotency_key: Option<&'a str>,
+    /// A back end asks again about an earlier post, perhaps about many at once. No limit counts it.
+    pub(crate) is_recheck: bool,
     pub(crate) edge: Edge,
     pub(crate) voice: Voice<'a>,
 }
 
 impl<'a> Arrival<'a> {
     pub(crate) fn new(form: &'a Form, door: Door, ip: Option<IpAddr>, voice: Voice<'a>) -> Self {
-        Self { form, door, ip, origin: None, idempotency_key: None, edge: Edge::default(), voice }
+        Self {
+            form,
+            door,
+            ip,
+            origin: None,
+            idempotency_key: None,
+            is_recheck: false,
+            edge: Edge::default(),
+            voice,
+        }
     }
 }
 
@@ -95,7 +106,7 @@ impl Gate {
         if let Some(first) =
             self.first_answer(arrival, &admitted, turn.as_ref(), &mut proof).await?
         {
-            return Ok(first);
+            return Ok(first.with_fields(record::kept_fields(arrival.form, submission.fields)));
         }
 
         let mut findings = arrival.form.rules.inspect(&submission);

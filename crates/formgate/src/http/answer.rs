@@ -5,11 +5,12 @@ use std::collections::BTreeMap;
 use axum::http::header::{CONTENT_TYPE, RETRY_AFTER};
 use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use axum::response::Response;
-use formgate_core::FieldError;
 use formgate_core::internal::{Field, Signal, Voice};
+use formgate_core::{FieldError, Verdict};
 use serde::Serialize;
 
 use super::api::Problem;
+use super::formspree::next_page;
 use crate::clock::SECOND;
 use crate::config::Form;
 use crate::gate::{Failure, Outcome, Rate, Reply};
@@ -31,7 +32,7 @@ pub(super) struct Answer {
     retry_after: Option<u64>,
     /// Where the browser should go now.
     #[serde(skip_serializing_if = "Option::is_none")]
-    next: Option<String>,
+    pub(super) next: Option<String>,
     #[serde(skip)]
     pub(super) to_confirm: Option<ToConfirm>,
     #[serde(skip)]
@@ -68,6 +69,7 @@ impl Answer {
             Reply::Limited => (StatusCode::TOO_MANY_REQUESTS, Vec::new()),
         };
         let (ok, came_too_soon) = (reply == Reply::Success, reply == Reply::ConfirmLater);
+        let redirect = || Some(String::from_utf8_lossy(form.redirect.as_ref()?.as_bytes()).into());
         let held = verdict.id.clone().filter(|_| reply == Reply::Confirm || came_too_soon);
         Self {
             ok,
@@ -76,11 +78,7 @@ impl Answer {
             errors,
             hints: verdict.hints,
             retry_after: verdict.retry_after,
-            next: form
-                .redirect
-                .as_ref()
-                .filter(|_| ok)
-                .map(|url| String::from_utf8_lossy(url.as_bytes()).into()),
+            next: next_page(form, &fields).or_else(redirect).filter(|_| ok),
             status,
             rate,
             fields,
@@ -122,6 +120,16 @@ impl Answer {
     pub(super) fn add_headers(&self, headers: &mut HeaderMap, form: &Form) {
         headers.extend(self.retry_after.map(|seconds| (RETRY_AFTER, seconds.into())));
         add_rate_headers(headers, &form.name, self.rate);
+    }
+}
+
+/// For an app, never for a visitor.
+pub(super) fn add_verdict_headers(headers: &mut HeaderMap, verdict: &Verdict) {
+    let decision = verdict.observed.unwrap_or(verdict.decision).as_str();
+    headers.insert("formgate-decision", HeaderValue::from_static(decision));
+    headers.insert("formgate-score", u16::from(verdict.score).into());
+    if let Some(id) = verdict.id.as_deref().and_then(|id| id.parse().ok()) {
+        headers.insert("formgate-id", id);
     }
 }
 

@@ -40,6 +40,7 @@ pub(super) async fn check(
         ip: submission.ip,
         origin: origin.as_deref(),
         idempotency_key: header(&parts.headers, "idempotency-key"),
+        is_recheck: false,
         // A back end with a key stands where a trusted proxy would.
         edge: Edge::read(&gate.config.lookups, form, |name| visitor.get(name)),
         voice: form.rules.voice(visitor.get("accept-language")),

@@ -10,10 +10,11 @@ use axum::http::{HeaderMap, HeaderValue, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use formgate_core::Submission;
 
+use super::answer::Answer;
 use super::api::Problem;
 use super::request::{header, read_body};
 use super::visitor::{arrival_of, browser_of, respond, submission_of};
-use super::{cors, token};
+use super::{cors, formspree, token};
 use crate::config::{Config, Form, Server};
 use crate::gate::{Arrival, Gate};
 use crate::input::{self, Unreadable};
@@ -78,6 +79,9 @@ async fn post(gate: &Gate, arrival: &Arrival<'_>, request: &Parts, body: Body) -
     } else {
         gate.pass(arrival, read).await
     };
+    if formspree::is_its_client(&request.headers) {
+        return formspree::respond(&Answer::new(passed, arrival.form, arrival.voice), arrival.form);
+    }
     respond(gate, arrival, passed, browser_of(&request.headers), CONFIRM_ACTION)
 }
 

@@ -1,6 +1,7 @@
 //! The doors: one file each, all thin adapters over the gate.
 
 mod admin;
+mod akismet;
 mod answer;
 mod api;
 mod check;
@@ -9,6 +10,8 @@ mod cors;
 mod count;
 mod demo;
 mod form;
+mod formspree;
+mod forward_auth;
 mod limiters;
 mod pages;
 mod proxy;
@@ -57,6 +60,8 @@ impl Doors {
             .route("/formgate.js", scripts::serve(scripts::widget(&gate.config.proxies)))
             .merge(count::routes())
             .route("/v1/check", post(check::check))
+            .route("/v1/auth/{form}", get(forward_auth::auth))
+            .merge(akismet::routes())
             .merge(limiters::routes())
             .merge(admin::routes())
             .method_not_allowed_fallback(async || {

@@ -55,7 +55,7 @@ pub(super) fn answer(
     voice: Voice<'_>,
     referer: Option<&str>,
 ) -> Response {
-    if let (true, Some(target)) = (answer.ok, &form.redirect) {
+    if let Some(target) = &answer.next {
         return (StatusCode::SEE_OTHER, [(LOCATION, target.clone())]).into_response();
     }
     let inputs = if answer.ok { Vec::new() } else { inputs(answer, form, voice) };

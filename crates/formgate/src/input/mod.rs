@@ -24,6 +24,9 @@ pub(crate) use unreadable::Unreadable;
 /// Nested names repeat their parents' names, so without a bound a small body could fill memory.
 const MAX_NAME_BYTES: usize = 1024;
 const CHARSET_FIELD: &str = "_charset_";
+/// Formspree's names for the page that follows a post, and for its mail's subject.
+pub(crate) const NEXT_FIELD: &str = "_next";
+pub(crate) const SUBJECT_FIELD: &str = "_subject";
 
 /// How much one body may hold.
 #[derive(Clone, Copy, Debug)]

@@ -6,6 +6,7 @@ use formgate_core::Decision;
 use formgate_core::internal::Language;
 
 use crate::clock::readable;
+use crate::input::{NEXT_FIELD, SUBJECT_FIELD};
 use crate::store::Record;
 
 const MAX_LINE_CHARS: usize = 80;
@@ -51,7 +52,11 @@ impl Letter {
         let from = sender
             .map(|sender| format!(" {} {}", words.from, one_line(sender)))
             .unwrap_or_default();
-        let subject = format!("{mark}{}{from} ({})", words.new_message, record.form);
+        let asked = record.fields.0.iter().find(|field| field.name == SUBJECT_FIELD);
+        let subject = match asked.map(|field| one_line(&field.value)) {
+            Some(asked) if !asked.trim().is_empty() => format!("{mark}{asked}"),
+            _ => format!("{mark}{}{from} ({})", words.new_message, record.form),
+        };
 
         let mut body =
             if is_suspect { format!("{}\n\n", words.suspect_note) } else { String::new() };
@@ -73,7 +78,9 @@ impl Letter {
 
 /// A long value is indented, so that no line of it can pass for a field or for the verdict.
 fn write_fields(body: &mut String, record: &Record) {
-    for (name, values) in record.fields.grouped() {
+    for (name, values) in
+        record.fields.grouped().into_iter().filter(|(name, _)| *name != NEXT_FIELD)
+    {
         let value = values.join(", ");
         let name = one_line(name);
         if value.contains(char::is_control) || value.chars().count() > MAX_LINE_CHARS {

@@ -76,6 +76,7 @@ pub(crate) enum Door {
     /// A request without a form: forward auth, or a guarded one without a body.
     Visit,
     Limiter,
+    Akismet,
 }
 
 impl Door {

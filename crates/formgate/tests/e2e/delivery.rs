@@ -242,3 +242,19 @@ async fn a_delivery_that_fails_for_good_raises_an_alert() {
     server.logged("failed for good", 2).await;
     assert_eq!((gone.seen().len(), watch.seen().len()), (2, 1));
 }
+
+#[tokio::test]
+async fn formspree_fields_set_the_subject_and_the_reply_address() {
+    let Some(smtp) = Smtp::start(&[]) else { return };
+    let server = mailing_through(&smtp.url(), "");
+    let fields = json!({
+        "_replyto": "anna@example.org", "_subject": "Grüße\r\nBcc: other",
+        "_next": "https://example.org/thanks", "message": "Are you open on Monday?",
+    });
+    server.post(&fields).await;
+    let mail = &smtp.received(1).await[0];
+    let subject = mail["headers"]["subject"].as_str().unwrap();
+    assert!(subject.starts_with("Grüße") && subject.ends_with("Bcc: other"), "{mail}");
+    assert_eq!(mail["headers"]["reply-to"], "anna@example.org");
+    assert!(!mail["body"].as_str().unwrap().contains("_next"));
+}

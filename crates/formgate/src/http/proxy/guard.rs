@@ -18,7 +18,7 @@ use super::replies::Kept;
 use super::upstream::{self, Down};
 use crate::config::{Form, Proxy};
 use crate::gate::{Arrival, Failure, Gate, Outcome, Reply};
-use crate::http::answer::add_rate_headers;
+use crate::http::answer::{add_rate_headers, add_verdict_headers};
 use crate::http::visitor::{arrival_of, browser_of, respond, submission_of};
 use crate::store::Door;
 
@@ -183,12 +183,7 @@ impl Guarded<'_> {
             headers.insert(CONTENT_LENGTH, self.posted.bytes.len().into());
         }
         if let Some(verdict) = verdict {
-            let decision = verdict.observed.unwrap_or(verdict.decision).as_str();
-            headers.insert("formgate-decision", HeaderValue::from_static(decision));
-            headers.insert("formgate-score", u16::from(verdict.score).into());
-            if let Some(id) = verdict.id.as_deref().and_then(|id| id.parse().ok()) {
-                headers.insert("formgate-id", id);
-            }
+            add_verdict_headers(headers, verdict);
         }
         request
     }

@@ -10,6 +10,7 @@ use crate::signal::Signal;
 /// What happens to a submission. The first that applies wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[cfg_attr(feature = "_openapi", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub enum Decision {
     /// The sender is on the block list, or posts from a place that the form refuses.
@@ -67,6 +68,7 @@ impl fmt::Display for Decision {
 
 /// A decision and everything that led to it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "_openapi", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct Verdict {
     /// The id of the stored record, where there is one.
@@ -113,6 +115,7 @@ impl Verdict {
 
 /// One observation and what it weighed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "_openapi", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct ScoredSignal {
     /// `group.what`, such as `email.typo`.
@@ -145,6 +148,7 @@ impl ScoredSignal {
 
 /// Something that the visitor can correct.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "_openapi", derive(utoipa::ToSchema))]
 #[non_exhaustive]
 pub struct FieldError {
     /// The field, unless the error concerns the whole form.

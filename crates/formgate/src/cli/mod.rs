@@ -11,6 +11,7 @@ mod lists;
 mod records;
 mod replay;
 mod serve;
+mod signals;
 mod train;
 
 use std::io::ErrorKind;
@@ -93,7 +94,7 @@ pub fn main() -> ExitCode {
 async fn run(cli: Cli) -> anyhow::Result<()> {
     let config = || load_config(cli.config.as_deref());
     match cli.command {
-        Command::Serve(args) => serve::run(args, config()?).await,
+        Command::Serve(args) => serve::run(args, config).await,
         Command::Init(args) => init::run(args, cli.config.as_deref()),
         Command::Doctor(args) => doctor::run(args, &config()?).await,
         Command::Check(args) => check::run(&config()?, &args),

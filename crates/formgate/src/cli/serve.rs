@@ -1,11 +1,7 @@
 //! `formgate serve`
 
-use std::fs::{File, TryLockError};
 use std::io::Write as _;
 use std::net::SocketAddr;
-use std::path::Path;
-use std::sync::Arc;
-use std::time::Duration;
 
 use anyhow::Context as _;
 use tokio::net::{TcpListener, TcpSocket};
@@ -13,14 +9,11 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tracing::Level;
 
+use super::signals::Signals;
 use crate::config::{Config, Server};
-use crate::gate::{Gate, Services};
-use crate::http::{self, Doors};
-use crate::outbox;
-use crate::store::Store;
-
-/// How long running requests and deliveries get to finish.
-const SHUTDOWN_GRACE: Duration = Duration::from_secs(10);
+use crate::http;
+use crate::metrics::METRICS;
+use crate::node::{Node, SHUTDOWN_GRACE};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -30,47 +23,61 @@ pub(super) struct Args {
     /// The least important events to log: error, warn, info or debug
     #[arg(long, default_value = "info", env = "FORMGATE_LOG", value_name = "LEVEL")]
     log: Level,
+    /// How to write the log
+    #[arg(long, default_value = "text", env = "FORMGATE_LOG_FORMAT", value_name = "FORMAT")]
+    log_format: LogFormat,
 }
 
-pub(super) async fn run(args: Args, mut config: Config) -> anyhow::Result<()> {
-    let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
-    log.log_internal_errors(false).with_max_level(args.log).init();
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum LogFormat {
+    Text,
+    Json,
+}
 
+pub(super) async fn run(
+    args: Args,
+    load_config: impl Fn() -> anyhow::Result<Config>,
+) -> anyhow::Result<()> {
+    let config = load_config()?;
+    start_log(&args);
     let address = args.listen.unwrap_or(config.server.listen);
     let listener =
         listen(address).with_context(|| format!("cannot listen on {address} (try --listen)"))?;
-    let store = Store::open(&config.server.data_dir)?;
-    let _lock = lock(&config.server.data_dir)?;
-    let services = Services::start(&config.server, store).await?;
-    services.feeds.load(&config).await?;
-    if config.is_demo {
-        config.server.api_keys.push(http::demo_api_key(&services.secret));
-    }
-    let gate = Arc::new(Gate { config, services });
-    gate.read_databases().await?;
-    gate.sync_lessons().await?;
-
-    let (stop, tasks) = (CancellationToken::new(), TaskTracker::new());
-    let services = &gate.services;
-    let depot =
-        outbox::Depot::new(&gate.config, &services.store, &services.counters, &services.lookups);
-    outbox::start(&gate.config, &depot, &services.new_deliveries, &stop, &tasks).await?;
-    let asked_to_stop = termination()?;
+    let mut node = Node::start(config).await?;
+    let Signals { mut reload, stop: asked_to_stop } = Signals::listen()?;
     // Whoever started the server may no longer be reading.
-    let _ = greet(&gate.config, listener.local_addr()?);
+    let _ = greet(&node.gate.config, listener.local_addr()?);
 
-    let (upkeep, doors) = (Arc::clone(&gate), Doors::new(Arc::clone(&gate)));
-    tokio::spawn(async move { upkeep.keep_up().await });
-    tokio::join!(http::serve(listener, doors, &stop, &tasks), async {
-        asked_to_stop.await;
-        stop.cancel();
-    });
+    let (stop, requests) = (CancellationToken::new(), TaskTracker::new());
+    requests.spawn(http::serve(listener, node.doors(), stop.clone(), requests.clone()));
+    tokio::select! {
+        () = asked_to_stop => {}
+        () = async {
+            while reload.recv().await.is_some() {
+                let reloaded = async { node.reload(load_config()?).await }.await;
+                METRICS.reloaded(reloaded.is_ok());
+                match reloaded {
+                    Ok(()) => tracing::info!("the config is reloaded"),
+                    Err(error) => tracing::error!("the old config stays: {error:#}"),
+                }
+            }
+        } => {}
+    }
 
     tracing::info!("stopping");
-    tasks.close();
-    let _ = tokio::time::timeout(SHUTDOWN_GRACE, tasks.wait()).await;
-    gate.flush().await?;
-    services.store.settle().await
+    stop.cancel();
+    requests.close();
+    let _ = tokio::time::timeout(SHUTDOWN_GRACE, requests.wait()).await;
+    node.stop().await
+}
+
+fn start_log(args: &Args) {
+    let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
+    let log = log.log_internal_errors(false).with_max_level(args.log);
+    match args.log_format {
+        LogFormat::Text => log.init(),
+        LogFormat::Json => log.json().flatten_event(true).init(),
+    }
 }
 
 fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
@@ -78,36 +85,6 @@ fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
     socket.set_reuseaddr(cfg!(unix))?;
     socket.bind(address)?;
     socket.listen(4_096)
-}
-
-/// Two servers on one database would each count for themselves and deliver everything twice.
-fn lock(data_dir: &Path) -> anyhow::Result<File> {
-    let path = data_dir.join("server.lock");
-    let file = File::create(&path).with_context(|| format!("cannot write {}", path.display()))?;
-    match file.try_lock() {
-        Err(TryLockError::WouldBlock) => {
-            anyhow::bail!("another formgate is serving from {}", data_dir.display())
-        }
-        locked => Ok(locked.map(|()| file)?),
-    }
-}
-
-#[cfg(unix)]
-fn termination() -> std::io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    Ok(async move {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-    })
-}
-
-#[cfg(not(unix))]
-fn termination() -> std::io::Result<impl Future<Output = ()>> {
-    Ok(async { drop(tokio::signal::ctrl_c().await) })
 }
 
 fn greet(config: &Config, address: SocketAddr) -> std::io::Result<()> {

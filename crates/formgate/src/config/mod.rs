@@ -39,7 +39,7 @@ pub(crate) use self::location::{Ipinfo, IpinfoApi};
 pub(crate) use self::lookups::LookupSettings;
 use self::problems::Problems;
 pub(crate) use self::problems::suggestion;
-pub(crate) use self::proxy::Proxy;
+pub(crate) use self::proxy::{Proxy, USUAL_MAX_UPLOAD};
 use self::reader::Section;
 use self::routes::TargetsByName;
 pub(crate) use self::server::{ClientIpHeader, Server};
@@ -135,6 +135,19 @@ impl Config {
                 .collect(),
             is_demo: false,
         }
+    }
+
+    /// The keys that differ in `other` and cannot change while the server runs.
+    pub(crate) fn fixed_keys_changed_in(&self, other: &Self) -> Vec<&'static str> {
+        let (old, new) = (&self.server, &other.server);
+        let keys = [
+            ("the config file", self.is_demo || other.is_demo),
+            ("server.listen", old.listen != new.listen),
+            ("server.data_dir", old.data_dir != new.data_dir),
+            ("server.secret", old.secret != new.secret),
+            ("server.counter_memory", old.counter_memory != new.counter_memory),
+        ];
+        keys.into_iter().filter_map(|(key, differs)| differs.then_some(key)).collect()
     }
 
     /// The form of that name, or the only one where no name is given.

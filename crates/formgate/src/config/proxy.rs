@@ -14,6 +14,8 @@ use super::values::{parse_http_url, parse_positive_span, parse_size};
 use crate::clock::MINUTE;
 use crate::paths::PathPattern;
 
+pub(crate) const USUAL_MAX_UPLOAD: usize = 10 << 20;
+
 #[derive(Debug)]
 pub(crate) struct Proxy {
     pub(crate) paths: Vec<PathPattern>,
@@ -88,7 +90,7 @@ impl Proxy {
             timeout: Duration::from_millis(
                 section.parse("timeout", parse_positive_span).unwrap_or(MINUTE),
             ),
-            max_upload: section.parse("max_upload", parse_size).unwrap_or(10 << 20),
+            max_upload: section.parse("max_upload", parse_size).unwrap_or(USUAL_MAX_UPLOAD),
             silent: Silent {
                 status: silent.item("status").as_ref().and_then(status).unwrap_or(usual_status),
                 body: silent.get("body"),

@@ -11,6 +11,7 @@ use crate::config::Form;
 use crate::counters::Mode;
 use crate::input::Unreadable;
 use crate::limits::Identity;
+use crate::metrics::METRICS;
 use crate::store::Record;
 
 const TICKET_LIFETIME: Millis = DAY;
@@ -22,7 +23,7 @@ fn purpose(arrival: &Arrival<'_>) -> String {
 impl Gate {
     /// What the confirm page sends back for this record, in the field `ticket`.
     pub(crate) fn ticket(&self, arrival: &Arrival<'_>, record_id: &str) -> String {
-        self.services.signer.seal(&purpose(arrival), record_id)
+        self.signer.seal(&purpose(arrival), record_id)
     }
 
     /// Confirming twice, or confirming what was judged spam, changes nothing and looks the same.
@@ -37,11 +38,7 @@ impl Gate {
         let posted = read.await.map_err(Failure::Unreadable)?.fields;
         let ticket =
             posted.iter().find(|field| field.name == "ticket").ok_or(Failure::BadTicket)?;
-        let id = self
-            .services
-            .signer
-            .unseal(&purpose(arrival), &ticket.value)
-            .ok_or(Failure::BadTicket)?;
+        let id = self.signer.unseal(&purpose(arrival), &ticket.value).ok_or(Failure::BadTicket)?;
 
         let (form, voice) = (arrival.form, arrival.voice);
         let unavailable = |error| Failure::unavailable(&error, Vec::new());
@@ -111,6 +108,7 @@ impl Gate {
         let revised = self.services.store.revise(record, Decision::Unconfirmed, &targets).await;
         if matches!(revised, Ok(true)) {
             self.services.new_deliveries.send_replace(());
+            METRICS.decided(&form.name, record.decision, &[]);
             super::record::log(record);
         } else {
             standing.give_back().await;

@@ -13,7 +13,7 @@ impl Gate {
         action: RangeAction,
     ) -> Option<String> {
         let ip = arrival.ip?;
-        self.services.feeds.range(arrival.form, ip, action).filter(|_| !self.is_allowed(ip))
+        self.feeds.range(arrival.form, ip, action).filter(|_| !self.is_allowed(ip))
     }
 
     pub(super) fn consult_feeds(
@@ -22,7 +22,7 @@ impl Gate {
         submission: &Submission,
         findings: &mut Findings,
     ) {
-        self.services.feeds.inspect(arrival.form, submission, findings);
+        self.feeds.inspect(arrival.form, submission, findings);
         if let Some(range) = self.listed_range(arrival, RangeAction::Points) {
             findings.add(Signal::FeedRange, &range);
         }

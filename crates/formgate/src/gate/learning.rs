@@ -38,11 +38,11 @@ pub(crate) async fn learn(config: &Config, store: &Store) -> anyhow::Result<Less
 
 impl Gate {
     pub(super) fn lessons_of(&self, form: &Form) -> Option<Arc<Lessons>> {
-        self.services.learned.lessons.read().get(&form.name).cloned()
+        self.learned.lessons.read().get(&form.name).cloned()
     }
 
     pub(crate) async fn sync_lessons(&self) -> anyhow::Result<()> {
-        let (learned, store) = (&self.services.learned, &self.services.store);
+        let (learned, store) = (&self.learned, &self.services.store);
         let mut revision = learned.revision.lock().await;
         let newest = store.marks_revision().await?;
         if newest != *revision {

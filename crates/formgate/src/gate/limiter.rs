@@ -10,12 +10,16 @@ use crate::clock::{self, SECOND};
 use crate::counters::Mode;
 use crate::input::Unreadable;
 use crate::limits::{Identity, Limit};
+use crate::metrics::METRICS;
 
 impl Gate {
     /// Takes one from each of the limiter's limits, or from none.
     pub(crate) async fn hit(&self, arrival: &Arrival<'_>, sender: &Sender) -> Outcome {
         match self.ask_limiter(arrival, sender, Mode::Take).await {
-            Ok(allowed) => allowed,
+            Ok(allowed) => {
+                METRICS.decided(&arrival.form.name, Decision::Allow, &[]);
+                allowed
+            }
             Err(refusal) => self.refuse(arrival, refusal).await,
         }
     }

@@ -15,6 +15,7 @@ mod observe;
 mod outcome;
 mod place;
 mod proof;
+mod readiness;
 mod record;
 mod refusals;
 mod repeats;
@@ -31,6 +32,7 @@ use std::sync::Arc;
 use formgate_core::Submission;
 use formgate_core::internal::Voice;
 
+use self::learning::Learned;
 pub(crate) use self::learning::learn;
 pub(crate) use self::outcome::{Failure, Outcome, Rate, Reply};
 pub(crate) use self::record::KEPT_HEADERS;
@@ -40,12 +42,16 @@ pub(crate) use self::tokens::{Issued, Redeemed};
 pub(crate) use self::upkeep::STORE_POLL;
 use crate::config::{Config, Form};
 use crate::input::Unreadable;
-use crate::lookups::Edge;
+use crate::lookups::{Edge, Feeds};
 use crate::store::Door;
+use crate::token::Signer;
 
 pub(crate) struct Gate {
     pub(crate) config: Config,
     pub(crate) services: Arc<Services>,
+    signer: Signer,
+    feeds: Feeds,
+    learned: Learned,
 }
 
 /// What is known about a request before its body is read.
@@ -78,6 +84,20 @@ impl<'a> Arrival<'a> {
 }
 
 impl Gate {
+    /// Reads what the config points to: feeds, MMDB files, and the marks of its forms.
+    pub(crate) async fn open(config: Config, services: Arc<Services>) -> anyhow::Result<Self> {
+        let gate = Self {
+            signer: Signer::new(&services.secret, &config.server.previous_secrets),
+            feeds: Feeds::load(&config).await?,
+            learned: Learned::default(),
+            config,
+            services,
+        };
+        gate.read_databases().await?;
+        gate.sync_lessons().await?;
+        Ok(gate)
+    }
+
     /// Judges, counts and stores a submission. `read` is awaited only if the sender is admitted.
     pub(crate) async fn pass(
         &self,

@@ -58,7 +58,7 @@ impl Gate {
         let Some(field) = posted.filter(|field| !field.value.trim().is_empty()).last() else {
             return Proof::default();
         };
-        match self.services.signer.verify(&field.value) {
+        match self.signer.verify(&field.value) {
             Ok(token) if token.terms.form == form.name => Proof {
                 fault: (clock::now() >= token.expires).then_some((Signal::TokenExpired, "")),
                 token: Some(token),

@@ -12,6 +12,7 @@ use crate::clock;
 use crate::config::Form;
 use crate::input::is_control_field;
 use crate::lists::Subject;
+use crate::metrics::METRICS;
 use crate::store::{Context, Fields, Record, RepeatMarks};
 
 /// Checks and records need no others, and these hold no credentials.
@@ -51,6 +52,7 @@ impl Gate {
         // Anyone can use up another person's e-mail limit; that must not get the victim blocked.
         let is_own_fault = !findings.has(Signal::LimitExceeded);
         let record = new_record(arrival, submission, findings, &verdict);
+        METRICS.decided(&form.name, record.decision, &record.signals);
         verdict.id = Some(record.id.clone());
         if form.observes {
             super::observe::wave_through(&mut verdict, arrival);

@@ -12,6 +12,7 @@ use crate::clock::{self, HOUR, Millis, SECOND};
 use crate::input::Unreadable;
 use crate::limits::Limit;
 use crate::lists::Subject;
+use crate::metrics::METRICS;
 use crate::store::Record;
 
 /// For this long a sender's refusals of one kind are counted in one record.
@@ -195,9 +196,10 @@ impl Gate {
         place: Option<Place>,
         reason: &ScoredSignal,
     ) -> String {
+        let decision = reason.action.unwrap_or(Decision::Blocked);
+        METRICS.decided(&arrival.form.name, decision, std::slice::from_ref(reason));
         let traced =
             self.services.tallies.trace(TallyKey::new(arrival, code, entry.clone()), 1, || {
-                let decision = reason.action.unwrap_or(Decision::Blocked);
                 let mut record =
                     Record::new(&arrival.form.name, decision, arrival.ip, clock::now());
                 record.signals.push(reason.clone());

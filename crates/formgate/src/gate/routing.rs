@@ -15,7 +15,9 @@ pub(super) fn targets_of(form: &Form, record: &Record) -> Vec<Recipient> {
     match record.context.door {
         Door::Form => form.deliver.on(decision),
         // The app has got what was accepted; the targets hear only of the rest.
-        Door::Proxy | Door::Visit if !decision.is_accepted() => form.deliver.on(decision),
+        Door::Proxy | Door::Visit | Door::Layer if !decision.is_accepted() => {
+            form.deliver.on(decision)
+        }
         _ => Vec::new(),
     }
 }

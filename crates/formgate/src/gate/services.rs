@@ -4,33 +4,30 @@ use std::sync::Arc;
 
 use parking_lot::RwLock;
 
-use super::learning::Learned;
+use super::readiness::LastProbe;
 use super::refusals::Tallies;
 use super::repeats::Turns;
 use super::visitor_counter::Visits;
 use crate::config::Server;
 use crate::counters::Counters;
 use crate::lists::Lists;
-use crate::lookups::{Feeds, Lookups};
+use crate::lookups::Lookups;
 use crate::secret::Secret;
 use crate::store::{NewDeliveries, Store};
-use crate::token::Signer;
 
 pub(crate) struct Services {
     pub(crate) store: Store,
     pub(crate) secret: Secret,
-    pub(super) signer: Signer,
     pub(crate) counters: Arc<Counters>,
     pub(crate) lookups: Arc<Lookups>,
-    pub(crate) feeds: Feeds,
     pub(crate) new_deliveries: NewDeliveries,
     /// The stored list entries, kept current by the upkeep.
     pub(super) lists: RwLock<Lists>,
     pub(super) lists_revision: tokio::sync::Mutex<u64>,
-    pub(super) learned: Learned,
     pub(super) tallies: Tallies,
     pub(super) visits: Visits,
     pub(super) turns: Turns,
+    pub(super) last_probe: LastProbe,
 }
 
 impl Services {
@@ -44,18 +41,16 @@ impl Services {
         }
         Ok(Arc::new(Self {
             store,
-            signer: Signer::new(&secret, &server.previous_secrets),
             lookups: Lookups::new(&secret).into(),
             secret,
             counters: counters.into(),
-            feeds: Feeds::default(),
             new_deliveries: NewDeliveries::default(),
             lists: RwLock::new(lists),
             lists_revision: revision.into(),
-            learned: Learned::default(),
             tallies: Tallies::default(),
             visits: Visits::default(),
             turns: Turns::default(),
+            last_probe: LastProbe::default(),
         }))
     }
 }

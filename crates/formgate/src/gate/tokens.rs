@@ -40,7 +40,7 @@ impl Gate {
         host: &str,
         renewal: Option<&str>,
     ) -> Issued {
-        let (form, signer, now) = (arrival.form, &self.services.signer, clock::now());
+        let (form, signer, now) = (arrival.form, &self.signer, clock::now());
         let purpose = format!("renewal {}", form.name);
         let inherited =
             renewal.and_then(|sealed| signer.unseal(&purpose, sealed)?.parse::<Millis>().ok());
@@ -73,7 +73,7 @@ impl Gate {
     /// Checks a token by itself, and spends it.
     pub(crate) async fn redeem_token(&self, text: &str) -> anyhow::Result<Redeemed> {
         let services = &self.services;
-        let Ok(token) = services.signer.verify(text) else { return Ok(Redeemed::Invalid) };
+        let Ok(token) = self.signer.verify(text) else { return Ok(Redeemed::Invalid) };
         let Some(form) = self.config.forms.get(&token.terms.form) else {
             return Ok(Redeemed::Invalid);
         };

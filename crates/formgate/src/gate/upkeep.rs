@@ -23,7 +23,7 @@ impl Gate {
             every(STORE_POLL, "learn from the marks", || self.sync_lessons()),
             every(SWEEP_EVERY, "sweep", || self.sweep()),
             every(SWEEP_EVERY, "read the MMDB files", || self.read_databases()),
-            self.services.feeds.keep_fresh(),
+            self.feeds.keep_fresh(),
         );
     }
 

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use axum::extract::FromRequestParts;
+use axum::extract::{FromRequestParts, Request};
 use axum::http::header::{AUTHORIZATION, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
+use percent_encoding::percent_decode_str;
 
 use super::request::header;
 use crate::gate::{Failure, Gate};
@@ -18,6 +19,16 @@ use crate::secret::Secret;
 pub(super) struct Problem {
     pub(super) status: StatusCode,
     pub(super) detail: String,
+}
+
+/// An error, as `application/problem+json`.
+#[derive(serde::Serialize, utoipa::ToSchema)]
+pub(super) struct ProblemDetails {
+    r#type: &'static str,
+    title: &'static str,
+    status: u16,
+    /// The cause, and how to mend it.
+    detail: String,
 }
 
 impl Problem {
@@ -56,11 +67,11 @@ impl From<&Failure> for Problem {
 
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
-        let body = serde_json::json!({
-            "type": "about:blank",
-            "title": self.status.canonical_reason(),
-            "status": self.status.as_u16(),
-            "detail": self.detail,
+        let body = serde_json::json!(ProblemDetails {
+            r#type: "about:blank",
+            title: self.status.canonical_reason().unwrap_or_default(),
+            status: self.status.as_u16(),
+            detail: self.detail,
         });
         let media_type = [(CONTENT_TYPE, "application/problem+json")];
         let mut response = (self.status, media_type, body.to_string()).into_response();
@@ -106,5 +117,13 @@ impl FromRequestParts<Arc<Gate>> for AdminKey {
         let detail = "send `Authorization: Bearer KEY` with one of the config's admin_keys";
         let is_known = bears_one_of(&parts.headers, &gate.config.server.admin_keys);
         is_known.then_some(Self).ok_or_else(|| Problem::new(StatusCode::UNAUTHORIZED, detail))
+    }
+}
+
+/// axum would refuse such a path in plain text.
+pub(super) async fn require_text_path(request: Request) -> Result<Request, Problem> {
+    match percent_decode_str(request.uri().path()).decode_utf8() {
+        Ok(path) if !path.contains('\0') => Ok(request),
+        _ => Err(Problem::new(StatusCode::BAD_REQUEST, "the path is not UTF-8 text")),
     }
 }

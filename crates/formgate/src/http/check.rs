@@ -6,6 +6,7 @@ use axum::Json;
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
+use formgate_core::Verdict;
 
 use super::answer::add_rate_headers;
 use super::api::{ApiKey, Problem};
@@ -15,6 +16,19 @@ use crate::input::CheckRequest;
 use crate::lookups::Edge;
 use crate::store::Door;
 
+#[derive(utoipa::OpenApi)]
+#[openapi(paths(check))]
+pub(super) struct Api;
+
+/// Judges, counts and records a submission, and delivers nothing.
+#[utoipa::path(
+    post,
+    path = "/v1/check",
+    security(("api_key" = [])),
+    params(("Idempotency-Key" = Option<String>, Header, nullable = false, description = "A repeat gets the first verdict")),
+    request_body = CheckRequest,
+    responses((status = 200, description = "The verdict, whatever the decision", body = Verdict)),
+)]
 pub(super) async fn check(
     _: ApiKey,
     State(gate): State<Arc<Gate>>,

@@ -5,6 +5,9 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::body::Body;
+use hyper::Request;
+use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -14,7 +17,7 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use super::Doors;
+use crate::node::CurrentDoors;
 
 const MAX_HEADER_BYTES: usize = 64 << 10;
 const LINGER: Duration = Duration::from_secs(2);
@@ -24,16 +27,15 @@ const HEADERS_TOO_SLOW: &[u8] = b"HTTP/1.1 408 Request Timeout\r\nconnection: cl
 /// Serves until `stop`. Requests that have begun by then finish as tasks of `tasks`.
 pub(crate) async fn serve(
     listener: TcpListener,
-    doors: Doors,
-    stop: &CancellationToken,
-    tasks: &TaskTracker,
+    doors: CurrentDoors,
+    stop: CancellationToken,
+    tasks: TaskTracker,
 ) {
-    let doors = Arc::new(doors);
     while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
         match accepted {
             Ok((stream, peer)) => {
                 let peer = peer.ip().to_canonical();
-                tasks.spawn(converse(stream, peer, Arc::clone(&doors), stop.child_token()));
+                tasks.spawn(converse(stream, peer, doors.clone(), stop.child_token()));
             }
             Err(error) => {
                 // Mostly the limit on open files, which eases as connections time out.
@@ -44,11 +46,11 @@ pub(crate) async fn serve(
     }
 }
 
-async fn converse(stream: TcpStream, peer: IpAddr, doors: Arc<Doors>, stop: CancellationToken) {
+async fn converse(stream: TcpStream, peer: IpAddr, doors: CurrentDoors, stop: CancellationToken) {
     let _ = stream.set_nodelay(true);
-    let header_timeout = doors.gate.config.server.header_timeout;
-    let doors = &*doors;
-    let service = service_fn(|request| {
+    let header_timeout = doors.borrow().gate.config.server.header_timeout;
+    let service = service_fn(|request: Request<Incoming>| {
+        let (doors, request) = (Arc::clone(&doors.borrow()), request.map(Body::new));
         Box::pin(async move { Ok::<_, Infallible>(doors.handle(request, peer).await) })
     });
     let mut connection = http1::Builder::new()

@@ -27,6 +27,22 @@ pub(super) fn routes() -> Router<Arc<Gate>> {
         .route("/count/{name}", any(count))
 }
 
+#[derive(utoipa::OpenApi)]
+#[openapi(paths(count))]
+pub(super) struct Api;
+
+/// Counts visitors.
+#[utoipa::path(
+    get,
+    path = "/count/{name}",
+    params(
+        ("name" = String, Path, example = "site"),
+        ("action" = String, Query, pattern = "^(getVisitorId|getStats|cleanup)$", description = "`cleanup` takes a key"),
+        ("fp" = Option<String>, Query, description = "The visitor's fingerprint"),
+        ("rid" = Option<String>, Query, description = "A retry with the same one gets the same number"),
+    ),
+    responses((status = 200, description = "`totalVisitors`, and the new `visitorId`", body = Object)),
+)]
 async fn count(
     State(gate): State<Arc<Gate>>,
     Path(name): Path<String>,

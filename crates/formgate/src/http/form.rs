@@ -11,7 +11,7 @@ use axum::response::{IntoResponse, Response};
 use formgate_core::Submission;
 
 use super::answer::Answer;
-use super::api::Problem;
+use super::api::{Problem, ProblemDetails};
 use super::request::{header, read_body};
 use super::visitor::{arrival_of, browser_of, respond, submission_of};
 use super::{cors, formspree, token};
@@ -22,6 +22,10 @@ use crate::store::Door;
 
 /// The confirm page posts to the form's own address, which holds behind any proxy.
 const CONFIRM_ACTION: &str = "?confirm";
+
+#[derive(utoipa::OpenApi)]
+#[openapi(paths(post, token::token))]
+pub(super) struct Api;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Route {
@@ -72,6 +76,28 @@ pub(super) async fn handle(
     response
 }
 
+/// Posts a form.
+///
+/// A JSON body or `Accept: application/json` gets JSON; others get a page or a redirect.
+#[utoipa::path(
+    post,
+    path = "/f/{form}",
+    operation_id = "post_form",
+    params(("form" = String, Path, example = "contact")),
+    request_body(content(
+        (Object = "application/json", example = json!({"email": "anna@example.org", "message": "Are you open on Saturday?"})),
+        (Object = "application/x-www-form-urlencoded"),
+        (Object = "multipart/form-data"),
+    )),
+    responses(
+        (status = 303, description = "To the form's `redirect`"),
+        (status = "default", description = "`ok` for a success, and for silent spam", content(
+            (Answer = "application/json"),
+            (String = "text/html"),
+            (ProblemDetails = "application/problem+json"),
+        )),
+    ),
+)]
 async fn post(gate: &Gate, arrival: &Arrival<'_>, request: &Parts, body: Body) -> Response {
     let read = read(&gate.config.server, &request.headers, body, arrival.ip);
     let passed = if request.uri.query() == Some(&CONFIRM_ACTION[1..]) {

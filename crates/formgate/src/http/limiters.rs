@@ -11,6 +11,7 @@ use axum::routing::post;
 use axum::{Json, Router};
 use formgate_core::internal::{Field, Sender, email_key, phone_key, user_key};
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::answer::add_rate_headers;
 use super::api::{ApiKey, Problem};
@@ -21,14 +22,19 @@ use crate::input::{self, parse_address};
 use crate::limits::Identity;
 use crate::store::Door;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, ToSchema)]
+#[schema(rename_all = "lowercase")]
 enum Action {
     Hit,
     Peek,
     Success,
 }
 
-#[derive(Serialize)]
+#[derive(utoipa::OpenApi)]
+#[openapi(paths(act))]
+pub(super) struct Api;
+
+#[derive(Serialize, ToSchema)]
 struct Allowance {
     allowed: bool,
     /// Under the tightest limit. `null` where none applies, as for an allow-listed address.
@@ -49,6 +55,23 @@ pub(super) fn routes() -> Router<Arc<Gate>> {
         .route("/v1/limiters/{name}/success", route(Action::Success))
 }
 
+/// Limits an app's own action.
+///
+/// `hit` takes one, `success` gives it back and clears the limits marked `clear_on_success`, and
+/// `peek` takes nothing.
+#[utoipa::path(
+    post,
+    path = "/v1/limiters/{name}/{action}",
+    operation_id = "limiter",
+    security(("api_key" = [])),
+    params(("name" = String, Path, example = "login"), ("action" = inline(Action), Path)),
+    request_body(
+        content = Object,
+        description = "What the limits count by: `ip`, `user`, `email`, `phone`, `fingerprint`",
+        example = json!({"ip": "203.0.113.7", "user": "anna"}),
+    ),
+    responses((status = 200, description = "Whether the attempt may go on", body = Allowance)),
+)]
 async fn act(
     gate: Arc<Gate>,
     name: String,

@@ -12,8 +12,12 @@ mod demo;
 mod form;
 mod formspree;
 mod forward_auth;
+pub(crate) mod layer;
 mod limiters;
+mod monitoring;
+mod openapi;
 mod pages;
+mod posted;
 mod proxy;
 mod request;
 mod scripts;
@@ -31,7 +35,6 @@ use axum::http::{Request, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Extension, Router};
-use hyper::body::Incoming;
 use tower::ServiceExt as _;
 
 use self::api::Problem;
@@ -51,11 +54,13 @@ pub(crate) struct Doors {
 }
 
 impl Doors {
-    pub(crate) fn new(gate: Arc<Gate>) -> Self {
-        let proxy = Arc::<ProxyDoor>::default();
+    /// Takes over the app's connections and recent answers from the doors `before`.
+    pub(crate) fn new(gate: Arc<Gate>, before: Option<&Self>) -> Self {
+        let proxy = before.map(|doors| Arc::clone(&doors.proxy)).unwrap_or_default();
         let fallback = Arc::clone(&proxy);
         let mut router = Router::new()
-            .route("/healthz", get(async || "ok\n"))
+            .merge(monitoring::routes())
+            .route("/openapi.json", get(openapi::document))
             .route("/siteverify", post(siteverify::siteverify))
             .route("/formgate.js", scripts::serve(scripts::widget(&gate.config.proxies)))
             .merge(count::routes())
@@ -64,6 +69,7 @@ impl Doors {
             .merge(akismet::routes())
             .merge(limiters::routes())
             .merge(admin::routes())
+            .route_layer(axum::middleware::map_request(api::require_text_path))
             .method_not_allowed_fallback(async || {
                 Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
             })
@@ -83,15 +89,14 @@ impl Doors {
     }
 
     /// Form posts are what a flood consists of, so they skip the router and its allocations.
-    async fn handle(&self, mut request: Request<Incoming>, peer: IpAddr) -> Response {
+    async fn handle(&self, mut request: Request<Body>, peer: IpAddr) -> Response {
         if let Some(form) = form::addressed_by(&self.gate.config, request.uri().path()) {
-            return form::handle(&self.gate, form, request.map(Body::new), peer).await;
+            return form::handle(&self.gate, form, request, peer).await;
         }
         let prefix = &self.gate.config.server.prefix;
         if !prefix.is_empty() {
             let Some(own) = without_prefix(request.uri(), prefix) else {
-                let proxied =
-                    Box::pin(self.proxy.handle(&self.gate, request.map(Body::new), peer)).await;
+                let proxied = Box::pin(self.proxy.handle(&self.gate, request, peer)).await;
                 return proxied.unwrap_or_else(not_found);
             };
             *request.uri_mut() = own;

@@ -17,6 +17,20 @@ use crate::input;
 
 type Reply = (StatusCode, Json<Value>);
 
+#[derive(utoipa::OpenApi)]
+#[openapi(paths(siteverify))]
+pub(super) struct Api;
+
+/// Checks and spends a token, as captcha services do.
+#[utoipa::path(
+    post,
+    path = "/siteverify",
+    request_body(
+        description = "`secret` is one of `api_keys`, and `response` the token",
+        content((Object = "application/x-www-form-urlencoded"), (Object = "application/json")),
+    ),
+    responses((status = "default", description = "`success`, or `error-codes`", body = Object)),
+)]
 pub(super) async fn siteverify(State(gate): State<Arc<Gate>>, request: Request) -> Reply {
     let (parts, body) = request.into_parts();
     let server = &gate.config.server;

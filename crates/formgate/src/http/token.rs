@@ -7,12 +7,23 @@ use axum::response::{IntoResponse, Response};
 use formgate_core::internal::meant_domain;
 use serde_json::json;
 
+use super::answer::Answer;
 use super::request::{header, query_value, site_of};
 use crate::gate::{Arrival, Gate, Issued};
 
 const MAX_HOST_BYTES: usize = 253;
 
 /// An ALTCHA challenge. Its key `formgate`, which other widgets pass over, steers ours.
+#[utoipa::path(
+    get,
+    path = "/f/{form}/token",
+    params(("form" = String, Path, example = "contact")),
+    responses(
+        (status = 200, description = "To be solved, and sent in the field `altcha`", body = Object),
+        (status = 403, description = "The sender is blocked", body = Answer),
+        (status = 429, description = "The sender is over the ceiling", body = Answer),
+    ),
+)]
 pub(super) async fn token(gate: &Gate, arrival: &Arrival<'_>, request: &Parts) -> Response {
     let site = site_of(header(&request.headers, ORIGIN), header(&request.headers, REFERER));
     let url = site.and_then(|site| url::Url::parse(site).ok());

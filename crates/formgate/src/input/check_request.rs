@@ -4,6 +4,7 @@ use std::net::IpAddr;
 
 use formgate_core::Submission;
 use formgate_core::internal::{Field, Headers};
+use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 
 use super::json::Reader;
 use super::{BodyLimits, Unreadable, parse_address, text};
@@ -101,3 +102,25 @@ fn joined_headers(entries: Vec<Field>) -> Headers {
 fn malformed(cause: impl Into<String>) -> Unreadable {
     Unreadable::Malformed(cause.into())
 }
+
+/// The JSON that [`CheckRequest::from_json`] reads.
+impl utoipa::PartialSchema for CheckRequest {
+    fn schema() -> RefOr<Schema> {
+        let described =
+            |kind: Type, text: &str| ObjectBuilder::new().schema_type(kind).description(Some(text));
+        let example = serde_json::json!({
+            "ip": "203.0.113.7",
+            "fields": {"email": "anna@example.org", "message": "Are you open on Saturday?"},
+        });
+        ObjectBuilder::new()
+            .property("form", described(Type::String, "Needed where the config has several"))
+            .property("ip", described(Type::String, "The visitor's address"))
+            .property("headers", described(Type::Object, "The visitor's headers, by name"))
+            .property("fields", described(Type::Object, "The form's values, by name"))
+            .required("fields")
+            .examples([example])
+            .into()
+    }
+}
+
+impl utoipa::ToSchema for CheckRequest {}

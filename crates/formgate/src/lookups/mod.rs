@@ -32,6 +32,7 @@ use self::location::Databases;
 pub(crate) use self::location::Edge;
 use crate::clock::{self, Millis, span_text};
 use crate::config::{Form, LookupSettings};
+use crate::metrics::METRICS;
 use crate::secret::Secret;
 
 /// What the look-ups may know about a post.
@@ -154,6 +155,7 @@ impl Round<'_> {
         let cache = &self.lookups.cache;
         let key = cache.key(service, subject);
         if let Some(answer) = cache.get(key).await {
+            METRICS.looked_up(service, "cached");
             return Ok(answer);
         }
         let answer = self.ask(service, call).await?;
@@ -171,11 +173,13 @@ impl Round<'_> {
         call: impl Future<Output = Result<T, Unavailable>>,
     ) -> Result<T, Unavailable> {
         if !self.lookups.with_breaker(service, |breaker| breaker.admits(clock::now())) {
+            METRICS.looked_up(service, "paused");
             return Err(Unavailable("paused after repeated failures".into()));
         }
         let answer = timeout_at(self.deadline, call).await.unwrap_or_else(|_| {
             Err(Unavailable(format!("no answer within {}", span_text(self.timeout))))
         });
+        METRICS.looked_up(service, if answer.is_ok() { "answered" } else { "failed" });
         let now = clock::now();
         let (before, after) = self.lookups.with_breaker(service, |breaker| {
             let before = breaker.health();

@@ -12,6 +12,7 @@ use super::{Carrier, Depot, Parcel, Setback};
 use crate::clock::{self, DAY, HOUR, Millis, SECOND};
 use crate::config::targets::Target;
 use crate::counters::{Claim, Mode};
+use crate::metrics::METRICS;
 use crate::store::{Attempted, Delivery};
 
 const POLL: Duration = Duration::from_millis(500);
@@ -123,6 +124,7 @@ impl Worker {
             sleep(POLL).await;
         }
         for (delivery, (_, end)) in batch.iter().zip(&ends) {
+            end.result().into_iter().for_each(|result| METRICS.attempted(&self.name, result));
             self.report(delivery, end).await;
         }
         true

@@ -62,6 +62,19 @@ impl Delivery {
     }
 }
 
+impl Attempted {
+    /// In one word, unless nothing was tried.
+    pub(crate) fn result(&self) -> Option<&'static str> {
+        match self {
+            Self::Done => Some("done"),
+            Self::Not { .. } => None,
+            Self::Again { .. } => Some("retry"),
+            Self::Failed { .. } => Some("failed"),
+            Self::Parked { state, .. } => Some(state),
+        }
+    }
+}
+
 pub(super) fn insert(record: &Record, to: &Recipient) -> Statement {
     sql!(
         "INSERT INTO deliveries (id, record_id, target, state, created, due, note) \

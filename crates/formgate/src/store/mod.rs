@@ -68,6 +68,13 @@ impl Store {
         self.commit(Vec::new()).await
     }
 
+    /// Writes a few bytes, to see that it works.
+    pub(crate) async fn probe(&self) -> anyhow::Result<()> {
+        let count = "INSERT INTO revisions (name, value) VALUES ('probes', 1) \
+            ON CONFLICT (name) DO UPDATE SET value = revisions.value + 1";
+        self.commit(vec![sql::sql!(count)]).await
+    }
+
     /// Commits all statements or none, and gives the rows that they return. They are queued at
     /// once, so dropping the future only gives up the wait.
     fn write(

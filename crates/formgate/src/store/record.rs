@@ -77,6 +77,8 @@ pub(crate) enum Door {
     Visit,
     Limiter,
     Akismet,
+    /// The tower layer of a Rust program.
+    Layer,
 }
 
 impl Door {

@@ -13,12 +13,12 @@ use formgate_core::Verdict;
 use formgate_core::internal::{Field, FieldKind};
 
 use super::ProxyDoor;
-use super::posted::{Posted, URLENCODED, urlencoded};
 use super::replies::Kept;
 use super::upstream::{self, Down};
 use crate::config::{Form, Proxy};
 use crate::gate::{Arrival, Failure, Gate, Outcome, Reply};
 use crate::http::answer::{add_rate_headers, add_verdict_headers};
+use crate::http::posted::{Posted, URLENCODED, urlencoded};
 use crate::http::visitor::{arrival_of, browser_of, respond, submission_of};
 use crate::store::Door;
 
@@ -45,7 +45,8 @@ impl ProxyDoor {
         let (request, body) = request.into_parts();
         let mut guarded = Guarded { gate, route, request, peer, posted: Posted::default() };
         let Some(form) = &route.form else {
-            let read = Posted::read(&gate.config.server, route, &guarded.request, body).await;
+            let read =
+                Posted::read(&gate.config.server, route.max_upload, &guarded.request, body).await;
             return match (read, &route.login) {
                 (Err(cause), Some(login)) => {
                     guarded.answer(&login.limiter, Err(Failure::Unreadable(cause)))
@@ -144,7 +145,8 @@ impl Guarded<'_> {
         let mut posted = Posted::default();
         let read = async {
             posted =
-                Posted::read(&self.gate.config.server, self.route, &self.request, body).await?;
+                Posted::read(&self.gate.config.server, self.route.max_upload, &self.request, body)
+                    .await?;
             let fields = if door == Door::Visit { Vec::new() } else { posted.fields.clone() };
             Ok(submission_of(fields, &self.request.headers, arrival.ip))
         };

@@ -1,7 +1,6 @@
 //! `[[proxy]]`: guards some paths of an app, and streams everything else through.
 
 mod guard;
-mod posted;
 mod replies;
 mod upstream;
 

@@ -5,7 +5,7 @@ mod entries;
 mod source;
 
 use std::net::IpAddr;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Duration;
 
 use formgate_core::Submission;
@@ -24,9 +24,7 @@ const RETRY_AFTER: Millis = 5 * MINUTE;
 /// How often the clock is compared with the schedule.
 const TICK: Duration = Duration::from_millis(500);
 
-/// Empty until it is loaded, which only the server does.
-#[derive(Default)]
-pub(crate) struct Feeds(OnceLock<Vec<Followed>>);
+pub(crate) struct Feeds(Vec<Followed>);
 
 struct Followed {
     feed: Feed,
@@ -46,7 +44,7 @@ struct Progress {
 impl Feeds {
     /// Reads the files and the kept copies, and leaves URLs to [`Self::keep_fresh`]. A file that
     /// has never been good is a mistake in the setup.
-    pub(crate) async fn load(&self, config: &Config) -> anyhow::Result<()> {
+    pub(crate) async fn load(config: &Config) -> anyhow::Result<Self> {
         let mut all = Vec::new();
         for feed in &config.lookups.feeds {
             let followed = Followed {
@@ -68,13 +66,12 @@ impl Feeds {
             }
             all.push(followed);
         }
-        self.0.get_or_init(|| all);
-        Ok(())
+        Ok(Self(all))
     }
 
     /// Runs until it is dropped, if there are feeds.
     pub(crate) async fn keep_fresh(&self) {
-        join_all(self.0.get().into_iter().flatten().map(Followed::keep_fresh)).await;
+        join_all(self.0.iter().map(Followed::keep_fresh)).await;
     }
 
     /// The range that holds an address, and its feed, in words. Lists of unroutable networks hold
@@ -109,7 +106,7 @@ impl Feeds {
     }
 
     fn of(&self, form: &Form) -> impl Iterator<Item = (&Feed, Arc<Entries>)> {
-        let all = self.0.get().into_iter().flatten();
+        let all = self.0.iter();
         all.filter(|followed| form.looks_up(followed.feed.kind.name()))
             .filter_map(|followed| Some((&followed.feed, followed.entries.read().clone()?)))
     }

@@ -8,7 +8,7 @@ use axum::http::request::Parts;
 use bytes::Bytes;
 use formgate_core::internal::Field;
 
-use crate::config::{Proxy, Server};
+use crate::config::Server;
 use crate::http::request::{header, read_body_within};
 use crate::input::{self, Unreadable};
 use crate::token;
@@ -28,7 +28,7 @@ pub(super) struct Posted {
 impl Posted {
     pub(super) async fn read(
         server: &Server,
-        route: &Proxy,
+        max_upload: usize,
         request: &Parts,
         body: Body,
     ) -> Result<Self, Unreadable> {
@@ -44,12 +44,8 @@ impl Posted {
         let bytes = if content_type
             .is_some_and(|given| given.to_ascii_lowercase().starts_with("multipart/"))
         {
-            read_body_within(
-                body,
-                max_bytes + route.max_upload,
-                UPLOAD_TIMEOUT.max(server.body_timeout),
-            )
-            .await?
+            read_body_within(body, max_bytes + max_upload, UPLOAD_TIMEOUT.max(server.body_timeout))
+                .await?
         } else {
             read_body_within(body, max_bytes, server.body_timeout).await?
         };

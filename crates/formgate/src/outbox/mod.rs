@@ -4,6 +4,7 @@ mod access_token;
 mod answer;
 mod carrier;
 mod chat;
+mod inbox;
 mod letter;
 mod sheets;
 mod smtp;
@@ -33,7 +34,7 @@ pub(crate) fn carrier_for(
         Service::Discord(settings) => Box::new(channel(Dialect::Discord, settings)?),
         Service::Sheets(settings) => Box::new(sheets::Sheet::new(settings)?),
         Service::Slack(settings) => Box::new(channel(Dialect::Slack, settings)?),
-        Service::Smtp(settings) => Box::new(smtp::Mailer::new(settings, config)?),
+        Service::Smtp(settings) => Box::new(inbox::Inbox::new(settings, config)?),
         Service::Webhook(settings) => Box::new(webhook::Hook::new(settings)?),
     })
 }

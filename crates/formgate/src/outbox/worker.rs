@@ -90,8 +90,12 @@ impl Worker {
         sent.buffer_unordered(AT_ONCE).fold(false, async |any, was_sent| any || was_sent).await
     }
 
-    fn pace_claim(&self, mode: Mode) -> Option<Claim> {
-        Some(self.depot.counters.claim(&[b"pace", self.name.as_bytes()], self.target.pace?, mode))
+    fn pace_claims(&self, mode: Mode) -> Vec<Claim> {
+        let claim = |(index, &quota): (usize, _)| {
+            let name = [b"pace", self.name.as_bytes(), &index.to_le_bytes()];
+            self.depot.counters.claim(&name, quota, mode)
+        };
+        self.target.pace.iter().enumerate().map(claim).collect()
     }
 
     /// The time at which the pace allowed it, if it does.
@@ -100,16 +104,19 @@ impl Worker {
         if now < self.rests_until.load(Ordering::Relaxed) {
             return None;
         }
-        let Some(claim) = self.pace_claim(mode) else { return Some(now) };
-        let counted = self.depot.counters.count(&[claim]).await;
+        let claims = self.pace_claims(mode);
+        if claims.is_empty() {
+            return Some(now);
+        }
+        let counted = self.depot.counters.count(&claims).await;
         counted.granted.then_some(counted.at)
     }
 
     async fn deliver(&self, mut batch: Vec<Delivery>, stop: &CancellationToken) -> bool {
         let Some(allowed_at) = self.may_send(Mode::Take).await else { return false };
         let result = self.attempt(&mut batch).await;
-        if let (Err(Setback::Later(_)), Some(claim)) = (&result, self.pace_claim(Mode::Take)) {
-            self.depot.counters.give_back(&[claim], allowed_at).await;
+        if let Err(Setback::Later(_)) = result {
+            self.depot.counters.give_back(&self.pace_claims(Mode::Take), allowed_at).await;
         }
         let now = clock::now();
         if let Err(Setback::Passing { wait: wait @ 1.., .. }) = result {

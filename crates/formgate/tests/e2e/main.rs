@@ -19,6 +19,7 @@ mod limits;
 mod lists;
 mod llm;
 mod location;
+mod microsoft365;
 mod openapi;
 mod operations;
 mod proxy;

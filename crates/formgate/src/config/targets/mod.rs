@@ -1,6 +1,7 @@
 //! `[targets.NAME]`: where submissions go.
 
 mod chat;
+mod microsoft365;
 mod sheets;
 mod smtp;
 mod webhook;
@@ -12,8 +13,9 @@ use formgate_core::internal::Quota;
 use serde::Deserialize;
 
 pub(crate) use self::chat::Chat;
+pub(crate) use self::microsoft365::Microsoft365;
 pub(crate) use self::sheets::{Column, ServiceAccount, Sheets};
-pub(crate) use self::smtp::{Smtp, SmtpSecurity};
+pub(crate) use self::smtp::{Smtp, SmtpLogin, SmtpSecurity};
 pub(crate) use self::webhook::Webhook;
 use super::limits::read_quota;
 use super::reader::Section;
@@ -27,8 +29,8 @@ pub(crate) struct Target {
     pub(crate) timeout: Duration,
     /// How long a delivery is retried before it counts as failed.
     pub(crate) retry_for: Millis,
-    /// The most sends in a span of time.
-    pub(crate) pace: Option<Quota>,
+    /// The most sends in a span of time. All of them hold.
+    pub(crate) pace: Vec<Quota>,
     /// Whether it is told of failed deliveries and whatever else needs the operator.
     pub(crate) alerts: bool,
 }
@@ -69,10 +71,11 @@ impl Service {
         matches!(self, Self::Discord(_) | Self::Sheets(_) | Self::Slack(_))
     }
 
-    fn usual_pace(&self) -> Option<Quota> {
+    fn usual_pace(&self) -> Vec<Quota> {
         match self {
-            Self::Discord(_) | Self::Sheets(_) | Self::Slack(_) => Some(Quota::new(5, 10 * SECOND)),
-            Self::Smtp(_) | Self::Webhook(_) => None,
+            Self::Discord(_) | Self::Sheets(_) | Self::Slack(_) => vec![Quota::new(5, 10 * SECOND)],
+            Self::Smtp(smtp) => smtp.usual_pace(),
+            Self::Webhook(_) => Vec::new(),
         }
     }
 
@@ -93,7 +96,9 @@ impl Target {
         };
         let timeout = section.parse("timeout", parse_positive_span).unwrap_or(30 * SECOND);
         let retry_for = section.span("retry_for").unwrap_or(5 * DAY);
-        let pace = section.item("pace").and_then(|pace| read_quota(&pace.section()));
+        let pace = section.item("pace").map(|pace| {
+            pace.elements().iter().filter_map(|quota| read_quota(&quota.section())).collect()
+        });
         let alerts = section.get("alerts");
         let service = match kind {
             Kind::Discord => Service::Discord(Chat::read(section)?),
@@ -103,7 +108,7 @@ impl Target {
             Kind::Webhook => Service::Webhook(Webhook::read(section)?),
         };
         Some(Self {
-            pace: pace.or(service.usual_pace()),
+            pace: pace.unwrap_or_else(|| service.usual_pace()),
             alerts: alerts.unwrap_or(service.usually_takes_alerts()),
             service,
             timeout: Duration::from_millis(timeout),

@@ -3,12 +3,13 @@
 use std::net::IpAddr;
 use std::path::PathBuf;
 
-use formgate_core::internal::Language;
+use formgate_core::internal::{Language, Quota};
 use lettre::message::Mailbox;
 use percent_encoding::percent_decode_str;
 use serde::Deserialize;
 use url::Url;
 
+use super::Microsoft365;
 use crate::config::reader::Section;
 use crate::secret::Secret;
 
@@ -19,11 +20,17 @@ pub(crate) struct Smtp {
     pub(crate) security: SmtpSecurity,
     /// A certificate authority to trust beside the system's.
     pub(crate) ca_file: Option<PathBuf>,
-    pub(crate) login: Option<(String, Secret)>,
+    pub(crate) login: Option<SmtpLogin>,
     pub(crate) from: Mailbox,
     pub(crate) to: Vec<Mailbox>,
     /// Of the mail's own words; without one, the form's.
     pub(crate) language: Option<Language>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum SmtpLogin {
+    Password { username: String, password: Secret },
+    Microsoft365 { mailbox: String, app: Microsoft365 },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -43,6 +50,7 @@ impl Smtp {
             section.problem("to", "needs at least one address");
         }
         let (username, password) = (section.get("username"), section.get("password"));
+        let app = section.item("microsoft365").map(|app| Microsoft365::read(&app.section()));
         let (security, ca_file, language) =
             (section.get("tls"), section.file("ca_file"), section.get("language"));
 
@@ -53,7 +61,9 @@ impl Smtp {
         let username =
             username.or_else(|| Some(decoded(url.username())).filter(|name| !name.is_empty()));
         let password = password.or_else(|| url.password().map(decoded).map(Secret::new));
-        if username.is_some() != password.is_some() {
+        if app.is_some() && password.is_some() {
+            section.problem("password", "microsoft365 takes its place; drop one of the two");
+        } else if app.is_none() && username.is_some() != password.is_some() {
             section.problem("password", "a login needs both username and password");
         }
         let port = url.port().unwrap_or(match security {
@@ -61,8 +71,23 @@ impl Smtp {
             SmtpSecurity::Tls => 465,
             SmtpSecurity::None => 25,
         });
-        let login = username.zip(password);
-        Some(Self { host, port, security, ca_file, login, from: from?, to, language })
+        let from = from?;
+        let login = match app {
+            Some(app) => {
+                let mailbox = username.unwrap_or_else(|| from.email.to_string());
+                Some(SmtpLogin::Microsoft365 { mailbox, app: app? })
+            }
+            None => (username.zip(password))
+                .map(|(username, password)| SmtpLogin::Password { username, password }),
+        };
+        Some(Self { host, port, security, ca_file, login, from, to, language })
+    }
+
+    pub(super) fn usual_pace(&self) -> Vec<Quota> {
+        match self.login {
+            Some(SmtpLogin::Microsoft365 { .. }) => Microsoft365::sending_limits(self.to.len()),
+            _ => Vec::new(),
+        }
     }
 }
 

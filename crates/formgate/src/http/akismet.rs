@@ -30,6 +30,10 @@ const FIELDS: [(&str, &str); 4] = [
     ("comment_content", "message"),
 ];
 
+#[derive(utoipa::OpenApi)]
+#[openapi(paths(comment_check))]
+pub(super) struct Api;
+
 pub(super) fn routes() -> Router<Arc<Gate>> {
     Router::new()
         .route("/1.1/verify-key", post(async |_: Call| "valid"))
@@ -133,6 +137,18 @@ impl Call {
     }
 }
 
+/// Akismet's API, by its own parameters.
+#[utoipa::path(
+    post,
+    path = "/1.1/{call}",
+    operation_id = "akismet",
+    params(("call" = String, Path, pattern = "^(verify-key|comment-check|submit-spam|submit-ham)$", example = "comment-check")),
+    request_body(
+        description = "`api_key` is one of `api_keys`",
+        content((Object = "application/x-www-form-urlencoded", example = json!({"api_key": "KEY", "comment_content": "Thanks!"}))),
+    ),
+    responses((status = 200, description = "`valid`, `invalid`, `true` for spam, `false`, or thanks", body = String)),
+)]
 async fn comment_check(State(gate): State<Arc<Gate>>, call: Call) -> Result<Response, Invalid> {
     if let Some(is_spam) = call.promised_answer() {
         return Ok(is_spam.to_string().into_response());

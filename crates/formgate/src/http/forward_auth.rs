@@ -18,6 +18,22 @@ use crate::config::Server;
 use crate::gate::{Gate, Outcome};
 use crate::store::Door;
 
+#[derive(utoipa::OpenApi)]
+#[openapi(paths(auth))]
+pub(super) struct Api;
+
+/// Forward auth: judges a request by its address and headers.
+#[utoipa::path(
+    get,
+    path = "/v1/auth/{form}",
+    security(("api_key" = [])),
+    params(("form" = String, Path, example = "contact"), ("X-Forwarded-For" = String, Header, example = "203.0.113.7")),
+    responses(
+        (status = 200, description = "Let it through; the verdict is in the `Formgate-*` headers"),
+        (status = 403, description = "Refuse it", body = String),
+        (status = 429, description = "A limit is used up", body = String),
+    ),
+)]
 pub(super) async fn auth(
     _: ApiKey,
     State(gate): State<Arc<Gate>>,

@@ -9,7 +9,7 @@ use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::openapi::{Content, OpenApi, Ref, ResponseBuilder, Server};
 
 use super::api::ProblemDetails;
-use super::{check, count, form, limiters, monitoring, siteverify};
+use super::{akismet, check, count, form, forward_auth, limiters, monitoring, siteverify};
 use crate::gate::Gate;
 
 #[derive(utoipa::OpenApi)]
@@ -21,6 +21,8 @@ pub(super) async fn document(State(gate): State<Arc<Gate>>) -> Json<OpenApi> {
         form::Api::openapi(),
         check::Api::openapi(),
         limiters::Api::openapi(),
+        forward_auth::Api::openapi(),
+        akismet::Api::openapi(),
         count::Api::openapi(),
         siteverify::Api::openapi(),
         monitoring::Api::openapi(),

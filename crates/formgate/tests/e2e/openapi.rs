@@ -7,7 +7,7 @@ use reqwest::Method;
 use crate::support::*;
 
 const CONFIG: &str = "admin_keys = ['test-key']\nceiling.max = 1000000\n\
-    [forms.contact]\ntoken = 'optional'\nlimits = []\n[visitor_counters.site]\n\
+    [forms.contact]\ntoken = 'optional'\nlimits = []\n[visitor_counters.site]\n[akismet]\nform = 'contact'\n\
     [limiters.login]\nlimits = [{key = 'ip', max = 5, per = '15m'}]\n";
 
 #[tokio::test]
@@ -16,7 +16,7 @@ async fn every_described_route_exists_and_its_errors_are_problems() {
     let api = server.get("/openapi.json").await.json();
     assert!(api["components"]["schemas"]["Verdict"]["properties"]["decision"].is_object());
     for (path, operations) in api["paths"].as_object().unwrap() {
-        let path = path.replace("{form}", "contact").replace("{action}", "hit");
+        let path = path.replace("{form}", "contact").replace("{action}", "hit").replace("{call}", "verify-key");
         for (method, operation) in operations.as_object().unwrap() {
             let method: Method = method.to_uppercase().parse().unwrap();
             let reply = server.request(method, &path).await;

@@ -29,6 +29,7 @@ pub(crate) struct Server {
     /// Tokens that these signed still hold.
     pub(crate) previous_secrets: Vec<Secret>,
     pub(crate) body: BodyLimits,
+    pub(crate) max_connections: usize,
     pub(crate) header_timeout: Duration,
     pub(crate) body_timeout: Duration,
     /// Counts every request of a visitor, over all forms.
@@ -97,6 +98,7 @@ impl Server {
                 max_depth: (section.item("max_depth").and_then(|depth| depth.within(1..=64)))
                     .map_or(body.max_depth, |depth| depth as usize),
             },
+            max_connections: section.count("max_connections").unwrap_or(2_048) as usize,
             header_timeout: timeout("header_timeout"),
             body_timeout: timeout("body_timeout"),
             ceiling: Limit::new("ceiling", vec![KeyPart::Ip], ceiling),

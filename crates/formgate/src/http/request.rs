@@ -1,17 +1,11 @@
 //! Reading what doors need from a request.
 
-use std::time::Duration;
-
-use axum::body::{Body, HttpBody as _};
 use axum::http::header::{AsHeaderName, HOST, ORIGIN, REFERER};
 use axum::http::{HeaderMap, Uri};
-use bytes::Bytes;
 use formgate_core::internal::Headers;
-use http_body_util::{BodyExt as _, LengthLimitError, Limited};
 
-use crate::config::Server;
+pub(super) use super::body::{read_body, read_body_within};
 use crate::gate::KEPT_HEADERS;
-use crate::input::Unreadable;
 
 pub(super) fn header(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
     headers.get(name)?.to_str().ok().map(str::trim).filter(|value| !value.is_empty())
@@ -31,27 +25,6 @@ pub(super) fn judged_headers(headers: &HeaderMap) -> Headers {
         }
     }
     judged
-}
-
-/// Reads a whole body within the limits on size and time.
-pub(super) async fn read_body(body: Body, server: &Server) -> Result<Bytes, Unreadable> {
-    read_body_within(body, server.body.max_bytes, server.body_timeout).await
-}
-
-pub(super) async fn read_body_within(
-    body: Body,
-    max_bytes: usize,
-    time: Duration,
-) -> Result<Bytes, Unreadable> {
-    if body.size_hint().lower() > max_bytes as u64 {
-        return Err(Unreadable::TooLarge { max_bytes });
-    }
-    match tokio::time::timeout(time, Limited::new(body, max_bytes).collect()).await {
-        Ok(Ok(collected)) => Ok(collected.to_bytes()),
-        Ok(Err(error)) if error.is::<LengthLimitError>() => Err(Unreadable::TooLarge { max_bytes }),
-        Ok(Err(_)) => Err(Unreadable::Malformed("the body broke off".into())),
-        Err(_) => Err(Unreadable::TimedOut),
-    }
 }
 
 /// The site that a request comes from, by its `Origin` or else its `Referer`. Browsers send the

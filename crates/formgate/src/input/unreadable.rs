@@ -9,6 +9,7 @@ pub(crate) enum Unreadable {
     TooManyFields { max: usize },
     TooDeep { max: usize },
     TimedOut,
+    Busy,
     Upload { field: String },
     MediaType(String),
     Malformed(String),
@@ -19,6 +20,7 @@ impl Unreadable {
         match self {
             Self::TooLarge { .. } => 413,
             Self::TimedOut => 408,
+            Self::Busy => 503,
             Self::MediaType(_) => 415,
             Self::TooManyFields { .. }
             | Self::TooDeep { .. }
@@ -33,6 +35,7 @@ impl Unreadable {
             Self::TooManyFields { .. } => "request.too_many_fields",
             Self::TooDeep { .. } => "request.too_deep",
             Self::TimedOut => "request.timed_out",
+            Self::Busy => "request.busy",
             Self::Upload { .. } => "request.upload",
             Self::MediaType(_) => "request.media_type",
             Self::Malformed(_) => "request.malformed",
@@ -47,6 +50,7 @@ impl fmt::Display for Unreadable {
             Self::TooManyFields { max } => write!(f, "there are more than {max} fields"),
             Self::TooDeep { max } => write!(f, "the JSON is nested more than {max} levels deep"),
             Self::TimedOut => f.write_str("the body did not arrive in time"),
+            Self::Busy => f.write_str("too many large bodies are arriving at once; try again"),
             Self::Upload { field } => {
                 write!(f, "the field {field:?} holds a file, and files are not accepted")
             }

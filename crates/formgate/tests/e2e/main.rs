@@ -7,6 +7,7 @@ mod captchas;
 mod chat;
 mod check_command;
 mod contact_example;
+mod crowds;
 mod delivery;
 mod doctor;
 mod doors;

@@ -16,7 +16,10 @@ async fn every_described_route_exists_and_its_errors_are_problems() {
     let api = server.get("/openapi.json").await.json();
     assert!(api["components"]["schemas"]["Verdict"]["properties"]["decision"].is_object());
     for (path, operations) in api["paths"].as_object().unwrap() {
-        let path = path.replace("{form}", "contact").replace("{action}", "hit").replace("{call}", "verify-key");
+        let path = path
+            .replace("{form}", "contact")
+            .replace("{action}", "hit")
+            .replace("{call}", "verify-key");
         for (method, operation) in operations.as_object().unwrap() {
             let method: Method = method.to_uppercase().parse().unwrap();
             let reply = server.request(method, &path).await;

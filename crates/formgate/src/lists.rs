@@ -97,6 +97,10 @@ impl Subject {
         })
     }
 
+    pub(crate) fn network(&self) -> Option<IpNet> {
+        if let Self::Network(network) = self { Some(*network) } else { None }
+    }
+
     /// The parts of a combined key; for any other subject, itself.
     pub(crate) fn parts(&self) -> Vec<Self> {
         match self {

@@ -53,6 +53,9 @@ CREATE TABLE list_entries (
 ) STRICT;
 CREATE INDEX list_entries_by_revision ON list_entries (revision);
 
+-- One row, once something outside has to tell this installation from others.
+CREATE TABLE installation (slot INTEGER PRIMARY KEY, id TEXT NOT NULL) STRICT;
+
 CREATE TABLE marks (
     id     TEXT PRIMARY KEY,       -- of the record
     form   TEXT NOT NULL,

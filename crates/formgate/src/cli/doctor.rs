@@ -14,7 +14,7 @@ use crate::config::targets::Target;
 use crate::config::{Config, suggestion};
 use crate::counters::Counters;
 use crate::lookups::Lookups;
-use crate::outbox::{Depot, Parcel, Setback, carrier_for};
+use crate::outbox::{Depot, Parcel, Setback, carrier_for, cloudflare};
 use crate::secret::Secret;
 use crate::store::{Fields, Recipient, Record, Store};
 
@@ -55,6 +55,9 @@ pub(super) async fn run(args: Args, config: &Config) -> anyhow::Result<()> {
     results.extend(
         looked_up.into_iter().map(|(service, result)| (format!("look-up {service}"), result)),
     );
+    if let Some(settings) = &config.cloudflare {
+        results.push(("cloudflare".into(), cloudflare::examine(settings, config).await));
+    }
     for route in &config.proxies {
         let address =
             format!("{}:{}", route.upstream.host(), route.upstream.port_u16().unwrap_or(80));

@@ -2,6 +2,7 @@
 
 mod akismet;
 mod captcha;
+mod cloudflare;
 mod email_lookups;
 mod feeds;
 mod form;
@@ -31,6 +32,7 @@ use anyhow::Context as _;
 use toml::de::DeValue;
 
 pub(crate) use self::captcha::{Captcha, CaptchaKind, Fail};
+pub(crate) use self::cloudflare::Cloudflare;
 pub(crate) use self::email_lookups::{Dns, EmailValidator};
 pub(crate) use self::feeds::{Feed, FeedKind, RangeAction, Source};
 pub(crate) use self::form::{Form, origin_is_among};
@@ -60,6 +62,7 @@ pub(crate) struct Config {
     pub(crate) akismet: Option<Arc<Form>>,
     pub(crate) targets: BTreeMap<String, Target>,
     pub(crate) lists: Lists,
+    pub(crate) cloudflare: Option<Cloudflare>,
     pub(crate) lookups: LookupSettings,
     pub(crate) visitor_counters: BTreeMap<String, VisitorCounter>,
     pub(crate) is_demo: bool,
@@ -126,6 +129,7 @@ impl Config {
             akismet: akismet::read(&root, &forms),
             server: Server::read(&root.section("server")),
             lists: lists::read(&root.section("lists")),
+            cloudflare: root.item("cloudflare").and_then(|item| Cloudflare::read(&item.section())),
             lookups,
             visitor_counters: visitor_counter::read(&root),
             forms,

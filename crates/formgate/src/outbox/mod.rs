@@ -4,6 +4,7 @@ mod access_token;
 mod answer;
 mod carrier;
 mod chat;
+pub(crate) mod cloudflare;
 mod inbox;
 mod letter;
 mod sheets;
@@ -60,6 +61,11 @@ pub(crate) async fn start(
             .with_context(|| format!("[targets.{name}]"))?;
         let worker = Worker::new(name, target, carrier, depot);
         tasks.spawn(worker.run(news.subscribe(), stop.clone()));
+    }
+    if let Some(settings) = &config.cloudflare {
+        let mirror =
+            cloudflare::Mirror::new(settings, config, depot).await.context("[cloudflare]")?;
+        tasks.spawn(stop.clone().run_until_cancelled_owned(mirror.run()));
     }
     Ok(())
 }

@@ -1,5 +1,7 @@
 //! The table `list_entries`: what commands and the gate itself put on the lists.
 
+use ipnet::IpNet;
+
 use super::Store;
 use super::sql::{Row, sql};
 use crate::clock::{HOUR, Millis};
@@ -50,6 +52,23 @@ impl Store {
         let rows = self.read(query, |row| Ok((row.number()?, from_row(row)?))).await?;
         let newest = rows.last().map_or(revision, |(revision, _)| *revision);
         Ok((rows.into_iter().filter_map(|(_, entry)| entry).collect(), newest))
+    }
+
+    /// The addresses and ranges that are blocked now, those that stay longest first.
+    pub(crate) async fn blocked_networks(
+        &self,
+        now: Millis,
+        most: u64,
+    ) -> anyhow::Result<Vec<IpNet>> {
+        let query = sql!(
+            "SELECT subject FROM list_entries \
+             WHERE list = 'block' AND subject LIKE 'ip:%' AND until > ?1 \
+             ORDER BY until DESC, subject LIMIT ?2",
+            now,
+            most,
+        );
+        let subjects = self.read(query, Row::text).await?;
+        Ok(subjects.iter().filter_map(|text| Subject::parse(text).ok()?.network()).collect())
     }
 
     pub(crate) async fn sweep_list_entries(&self, now: Millis) -> anyhow::Result<()> {

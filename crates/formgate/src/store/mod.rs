@@ -5,6 +5,7 @@
 
 mod deliveries;
 mod erasure;
+mod installation;
 mod journal;
 mod list_entries;
 mod marks;

@@ -6,6 +6,7 @@ mod booking_example;
 mod captchas;
 mod chat;
 mod check_command;
+mod cloudflare;
 mod contact_example;
 mod crowds;
 mod delivery;

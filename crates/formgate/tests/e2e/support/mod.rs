@@ -1,5 +1,6 @@
 //! What the tests share.
 
+pub(crate) mod access_rules;
 mod client;
 mod dns;
 pub(crate) mod google;

@@ -10,7 +10,7 @@ use futures_util::future::join_all;
 use tokio::time::timeout;
 
 use crate::clock;
-use crate::config::targets::Target;
+use crate::config::targets::{Service, Target};
 use crate::config::{Config, suggestion};
 use crate::counters::Counters;
 use crate::lookups::Lookups;
@@ -150,7 +150,11 @@ async fn send_test(
     })?;
     let form =
         config.forms.values().find(|form| form.deliver.targets().any(|target| target == name));
-    let record = sample(form.map_or("test", |form| &form.name), phone)?;
+    let mut record = sample(form.map_or("test", |form| &form.name), phone)?;
+    if let Service::AutoReply(reply) = &target.service {
+        let operator = config.mail_target(&reply.via)?.to.first();
+        record.context.reply_to = operator.map(|mailbox| mailbox.email.to_string());
+    }
     depot.store.add_record(&record, None, &[Recipient::whole(name)]).await?;
     let delivery = depot
         .store

@@ -9,6 +9,7 @@ use super::location::CountryRule;
 use super::problems::suggestion;
 use super::reader::Section;
 use super::routes::{Routes, TargetsByName};
+use super::targets::parse_mail_target;
 use super::token::TokenRules;
 use super::values::{parse_http_url, parse_positive_span};
 use super::{limits, rules};
@@ -38,6 +39,8 @@ pub(crate) struct Form {
     pub(crate) token: TokenRules,
     pub(crate) block_spam_for: Option<Millis>,
     pub(crate) deliver: Routes,
+    /// The SMTP targets that get a daily list of what it held back.
+    pub(crate) digest: Vec<String>,
 }
 
 #[derive(PartialEq, serde::Deserialize)]
@@ -90,6 +93,7 @@ impl Form {
                 Some(list) => limits::read(&owner, &list),
                 None => default_limits(&owner),
             },
+            digest: section.list("digest", |name| parse_mail_target(name, targets)),
             block_spam_for: section.parse("block_spam_for", parse_positive_span),
             deliver: Routes::read(section, targets),
         }

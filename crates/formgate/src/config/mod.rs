@@ -103,11 +103,10 @@ impl Config {
     }
 
     fn read(root: Section<'_>) -> Self {
-        let targets: TargetsByName = root
-            .named("targets")
-            .into_iter()
-            .map(|(name, section)| (name, Target::read(&section)))
-            .collect();
+        let sections = root.named("targets");
+        let targets: TargetsByName =
+            sections.iter().map(|(name, section)| (name.clone(), Target::read(section))).collect();
+        targets::check_via(&sections, &targets);
         let lookups = LookupSettings::read(&root.section("lookups"));
         let mut forms: BTreeMap<String, Arc<Form>> = BTreeMap::new();
         for (name, section) in root.named("forms") {

@@ -41,6 +41,12 @@ impl Routes {
             };
             let service = targets[&name].as_ref().map(|target| &target.service);
             let usual = service.map_or(&[][..], Service::usual_decisions);
+            if matches!(service, Some(Service::AutoReply(_)))
+                && chosen.iter().flatten().any(|decision| !usual.contains(decision))
+            {
+                let cause = "is an auto-reply, which goes out only on `allow` or on release";
+                form.problem("deliver", format!("`{name}` {cause}"));
+            }
             let route = routes.0.entry(name).or_default();
             route.decisions.extend(chosen.as_deref().unwrap_or(usual));
             route.is_brief_when_stopped = service.is_some_and(Service::is_brief_when_stopped);

@@ -65,7 +65,6 @@ pub(crate) enum Setback {
     /// Nothing was tried, and nothing will be before this time.
     Later(Millis),
     /// It leaves the queue in a state of the carrier's choice.
-    #[allow(dead_code)]
     Parked {
         state: &'static str,
         cause: String,
@@ -75,6 +74,11 @@ pub(crate) enum Setback {
 impl Setback {
     pub(crate) fn passing(cause: impl Into<String>) -> Self {
         Self::Passing { cause: cause.into(), wait: 0 }
+    }
+
+    /// There was no call to send it.
+    pub(crate) fn skipped(cause: &str) -> Self {
+        Self::Parked { state: "skipped", cause: cause.into() }
     }
 
     pub(crate) fn into_cause(self) -> String {

@@ -1,11 +1,12 @@
-//! `kind = "smtp"`: mails submissions and alerts to the operator.
+//! `kind = "smtp"`: mails submissions, alerts and the digest to the operator.
 
 use futures_util::future::BoxFuture;
 use lettre::message::Mailbox;
 
+use super::digest::{Digest, Period};
 use super::letter::{Letter, one_line};
 use super::smtp::{Mailer, header};
-use super::{Carrier, Parcel, Setback};
+use super::{Carrier, Depot, Parcel, Setback};
 use crate::config::Config;
 use crate::config::targets::Smtp;
 use crate::store::{Delivery, Record};
@@ -13,15 +14,23 @@ use crate::store::{Delivery, Record};
 pub(super) struct Inbox {
     mailer: Mailer,
     settings: Smtp,
+    digest: Digest,
 }
 
 impl Inbox {
-    pub(super) fn new(settings: &Smtp, config: &Config) -> anyhow::Result<Self> {
-        Ok(Self { mailer: Mailer::new(settings, config)?, settings: settings.clone() })
+    pub(super) fn new(
+        name: &str,
+        settings: &Smtp,
+        config: &Config,
+        depot: &Depot,
+    ) -> anyhow::Result<Self> {
+        let mailer = Mailer::new(settings, config)?;
+        let digest = Digest::new(name, settings.digest_at, config, &depot.store);
+        Ok(Self { mailer, settings: settings.clone(), digest })
     }
 
     async fn send_record(&self, delivery: &Delivery, record: &Record) -> Result<(), Setback> {
-        let letter = Letter::about(record, self.mailer.language(&record.form));
+        let letter = Letter::about(record, self.mailer.language(&record.form), &self.settings);
         let mut head = (self.mailer.head(&delivery.id, record.time, &self.settings.to))
             .raw_header(header("X-Formgate-Decision", record.decision.as_str()));
         if let Some(visitor) = visitor_mailbox(record) {
@@ -43,6 +52,9 @@ impl Carrier for Inbox {
             if let Some(text) = parcel.alert() {
                 let subject = "formgate needs your attention".into();
                 self.send_notice(&parcel.delivery, Letter { subject, body: text.into() }).await
+            } else if let Some(period) = parcel.delivery.note.as_ref().and_then(Period::of) {
+                let letter = self.digest.letter(period, |form| self.mailer.language(form)).await?;
+                self.send_notice(&parcel.delivery, letter).await
             } else {
                 self.send_record(&parcel.delivery, parcel.record()?).await
             }
@@ -51,6 +63,10 @@ impl Carrier for Inbox {
 
     fn examine(&self) -> BoxFuture<'_, Result<String, String>> {
         Box::pin(self.mailer.examine())
+    }
+
+    fn tend(&self) -> BoxFuture<'_, anyhow::Result<()>> {
+        Box::pin(self.digest.enqueue_if_due())
     }
 }
 

@@ -2,9 +2,11 @@
 
 mod access_token;
 mod answer;
+mod auto_reply;
 mod carrier;
 mod chat;
 pub(crate) mod cloudflare;
+mod digest;
 mod inbox;
 mod letter;
 mod sheets;
@@ -32,10 +34,13 @@ pub(crate) fn carrier_for(
 ) -> anyhow::Result<Box<dyn Carrier>> {
     let channel = |dialect, settings| Channel::new(name, dialect, settings, config, depot);
     Ok(match &target.service {
+        Service::AutoReply(settings) => {
+            Box::new(auto_reply::Replier::new(name, settings, config, depot)?)
+        }
         Service::Discord(settings) => Box::new(channel(Dialect::Discord, settings)?),
         Service::Sheets(settings) => Box::new(sheets::Sheet::new(settings)?),
         Service::Slack(settings) => Box::new(channel(Dialect::Slack, settings)?),
-        Service::Smtp(settings) => Box::new(inbox::Inbox::new(settings, config)?),
+        Service::Smtp(settings) => Box::new(inbox::Inbox::new(name, settings, config, depot)?),
         Service::Webhook(settings) => Box::new(webhook::Hook::new(settings)?),
     })
 }
@@ -59,7 +64,7 @@ pub(crate) async fn start(
     for (name, target) in &config.targets {
         let carrier = carrier_for(name, target, config, depot)
             .with_context(|| format!("[targets.{name}]"))?;
-        let worker = Worker::new(name, target, carrier, depot);
+        let worker = Worker::new(name, target, carrier, config, depot);
         tasks.spawn(worker.run(news.subscribe(), stop.clone()));
     }
     if let Some(settings) = &config.cloudflare {

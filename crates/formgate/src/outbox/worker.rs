@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
+use formgate_core::internal::Quota;
 use futures_util::{StreamExt as _, stream};
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
@@ -10,6 +11,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Carrier, Depot, Parcel, Setback};
 use crate::clock::{self, DAY, HOUR, Millis, SECOND};
+use crate::config::Config;
 use crate::config::targets::Target;
 use crate::counters::{Claim, Mode};
 use crate::metrics::METRICS;
@@ -24,6 +26,8 @@ const SENDS_A_ROUND: usize = 32;
 pub(super) struct Worker {
     name: String,
     target: Target,
+    /// Its own pace and that of the target that it sends through, each under its name.
+    paces: Vec<(String, Quota)>,
     carrier: Box<dyn Carrier>,
     depot: Depot,
     /// What the service asked for with `Retry-After`.
@@ -35,9 +39,16 @@ impl Worker {
         name: &str,
         target: &Target,
         carrier: Box<dyn Carrier>,
+        config: &Config,
         depot: &Depot,
     ) -> Self {
+        let via = target.service.via().and_then(|via| Some((via, config.targets.get(via)?)));
+        let paces = [(name, target)].into_iter().chain(via).flat_map(|(name, target)| {
+            let numbered = target.pace.iter().enumerate();
+            numbered.map(move |(index, &quota)| (format!("pace {name} {index}"), quota))
+        });
         Self {
+            paces: paces.collect(),
             name: name.into(),
             target: target.clone(),
             carrier,
@@ -91,11 +102,11 @@ impl Worker {
     }
 
     fn pace_claims(&self, mode: Mode) -> Vec<Claim> {
-        let claim = |(index, &quota): (usize, _)| {
-            let name = [b"pace", self.name.as_bytes(), &index.to_le_bytes()];
-            self.depot.counters.claim(&name, quota, mode)
-        };
-        self.target.pace.iter().enumerate().map(claim).collect()
+        let counters = &self.depot.counters;
+        self.paces
+            .iter()
+            .map(|(name, quota)| counters.claim(&[name.as_bytes()], *quota, mode))
+            .collect()
     }
 
     /// The time at which the pace allowed it, if it does.

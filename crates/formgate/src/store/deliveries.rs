@@ -118,6 +118,18 @@ impl Store {
         .await
     }
 
+    /// The note of the target's delivery with the highest id between these two.
+    pub(crate) async fn last_note(
+        &self,
+        target: &str,
+        after: &str,
+        before: &str,
+    ) -> anyhow::Result<Option<serde_json::Value>> {
+        let query = "SELECT note FROM deliveries \
+            WHERE id > ?2 AND id < ?3 AND target = ?1 AND note IS NOT NULL ORDER BY id DESC LIMIT 1";
+        Ok(self.read(sql!(query, target, after, before), |row| row.json()).await?.pop())
+    }
+
     pub(crate) async fn due_deliveries(
         &self,
         target: &str,

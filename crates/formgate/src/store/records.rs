@@ -1,6 +1,9 @@
 //! The table `records`.
 
+use std::ops::Range;
+
 use formgate_core::{Decision, Verdict};
+use ulid::Ulid;
 
 use super::sql::{Row, Statement, json, sql};
 use super::{Recipient, Record, Store, deliveries};
@@ -114,6 +117,27 @@ impl Store {
             page.iter().try_for_each(&mut visit)?;
         }
         Ok(())
+    }
+
+    /// Of a form's posts in a period that no operator has dealt with: their number, and those
+    /// with the lowest scores.
+    pub(crate) async fn held(
+        &self,
+        form: &str,
+        decision: Decision,
+        period: &Range<Millis>,
+        most: u64,
+    ) -> anyhow::Result<(u64, Vec<Record>)> {
+        const HELD: &str = "FROM records WHERE id >= ?1 AND id < ?2 AND form = ?3 AND decision = ?4 \
+            AND released IS NULL AND fields <> '{}' \
+            AND NOT EXISTS (SELECT 1 FROM marks WHERE marks.id = records.id AND label = 'spam')";
+        let first_id = |time| Ulid::from_parts(time, 0).to_string();
+        let query = |text: String| {
+            sql!(text, first_id(period.start), first_id(period.end), form, decision.as_str())
+        };
+        let count = self.read(query(format!("SELECT COUNT(*) {HELD}")), Row::number).await?;
+        let lowest = query(format!("SELECT {COLUMNS} {HELD} ORDER BY score, id LIMIT {most}"));
+        Ok((count.into_iter().sum(), self.read(lowest, from_row).await?))
     }
 
     pub(crate) async fn newest_records(&self, most: u64) -> anyhow::Result<Vec<Record>> {

@@ -21,6 +21,7 @@ mod limits;
 mod lists;
 mod llm;
 mod location;
+mod mail;
 mod microsoft365;
 mod openapi;
 mod operations;

@@ -1,9 +1,12 @@
 //! `[targets.NAME]`: where submissions go.
 
+mod auto_reply;
 mod chat;
 mod microsoft365;
 mod sheets;
 mod smtp;
+mod template;
+mod via;
 mod webhook;
 
 use std::time::Duration;
@@ -12,15 +15,18 @@ use formgate_core::Decision;
 use formgate_core::internal::Quota;
 use serde::Deserialize;
 
+pub(crate) use self::auto_reply::AutoReply;
 pub(crate) use self::chat::Chat;
 pub(crate) use self::microsoft365::Microsoft365;
 pub(crate) use self::sheets::{Column, ServiceAccount, Sheets};
 pub(crate) use self::smtp::{Smtp, SmtpLogin, SmtpSecurity};
+pub(crate) use self::template::Template;
+pub(super) use self::via::{check_via, parse_mail_target};
 pub(crate) use self::webhook::Webhook;
 use super::limits::read_quota;
 use super::reader::Section;
 use super::values::parse_positive_span;
-use crate::clock::{DAY, Millis, SECOND};
+use crate::clock::{DAY, HOUR, Millis, SECOND};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Target {
@@ -37,6 +43,7 @@ pub(crate) struct Target {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Service {
+    AutoReply(AutoReply),
     Discord(Chat),
     Sheets(Sheets),
     Slack(Chat),
@@ -45,8 +52,9 @@ pub(crate) enum Service {
 }
 
 #[derive(Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "snake_case")]
 enum Kind {
+    AutoReply,
     Discord,
     Sheets,
     Slack,
@@ -58,6 +66,7 @@ impl Service {
     /// What a form delivers to it unless it says otherwise.
     pub(crate) fn usual_decisions(&self) -> &'static [Decision] {
         match self {
+            Self::AutoReply(_) => &[Decision::Allow],
             Self::Discord(_) | Self::Slack(_) => {
                 &[Decision::Spam, Decision::Limited, Decision::Blocked]
             }
@@ -71,8 +80,17 @@ impl Service {
         matches!(self, Self::Discord(_) | Self::Sheets(_) | Self::Slack(_))
     }
 
+    /// The SMTP target that it sends through, and whose pace it shares.
+    pub(crate) fn via(&self) -> Option<&str> {
+        match self {
+            Self::AutoReply(reply) => Some(&reply.via),
+            _ => None,
+        }
+    }
+
     fn usual_pace(&self) -> Vec<Quota> {
         match self {
+            Self::AutoReply(_) => vec![Quota::new(100, HOUR)],
             Self::Discord(_) | Self::Sheets(_) | Self::Slack(_) => vec![Quota::new(5, 10 * SECOND)],
             Self::Smtp(smtp) => smtp.usual_pace(),
             Self::Webhook(_) => Vec::new(),
@@ -82,7 +100,7 @@ impl Service {
     fn usually_takes_alerts(&self) -> bool {
         match self {
             Self::Discord(_) | Self::Slack(_) => true,
-            Self::Sheets(_) | Self::Smtp(_) | Self::Webhook(_) => false,
+            Self::AutoReply(_) | Self::Sheets(_) | Self::Smtp(_) | Self::Webhook(_) => false,
         }
     }
 }
@@ -101,6 +119,7 @@ impl Target {
         });
         let alerts = section.get("alerts");
         let service = match kind {
+            Kind::AutoReply => Service::AutoReply(AutoReply::read(section)?),
             Kind::Discord => Service::Discord(Chat::read(section)?),
             Kind::Sheets => Service::Sheets(Sheets::read(section)?),
             Kind::Slack => Service::Slack(Chat::read(section)?),

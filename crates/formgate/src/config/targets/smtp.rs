@@ -9,7 +9,8 @@ use percent_encoding::percent_decode_str;
 use serde::Deserialize;
 use url::Url;
 
-use super::Microsoft365;
+use super::{Microsoft365, Template};
+use crate::clock::{HOUR, MINUTE, Millis};
 use crate::config::reader::Section;
 use crate::secret::Secret;
 
@@ -25,6 +26,10 @@ pub(crate) struct Smtp {
     pub(crate) to: Vec<Mailbox>,
     /// Of the mail's own words; without one, the form's.
     pub(crate) language: Option<Language>,
+    pub(crate) subject: Option<Template>,
+    pub(crate) body: Option<Template>,
+    /// The time of day, in UTC.
+    pub(crate) digest_at: Millis,
 }
 
 #[derive(Clone, Debug)]
@@ -53,6 +58,9 @@ impl Smtp {
         let app = section.item("microsoft365").map(|app| Microsoft365::read(&app.section()));
         let (security, ca_file, language) =
             (section.get("tls"), section.file("ca_file"), section.get("language"));
+        let template = |key| section.parse(key, |text| Template::parse(text, &Template::OF_RECORD));
+        let (subject, body) = (template("subject"), template("body"));
+        let digest_at = section.parse("digest_at", parse_time_of_day).unwrap_or(6 * HOUR);
 
         let url = url?;
         let host = url.host_str()?.trim_matches(['[', ']']).to_owned();
@@ -80,7 +88,19 @@ impl Smtp {
             None => (username.zip(password))
                 .map(|(username, password)| SmtpLogin::Password { username, password }),
         };
-        Some(Self { host, port, security, ca_file, login, from, to, language })
+        Some(Self {
+            host,
+            port,
+            security,
+            ca_file,
+            login,
+            from,
+            to,
+            language,
+            subject,
+            body,
+            digest_at,
+        })
     }
 
     pub(super) fn usual_pace(&self) -> Vec<Quota> {
@@ -114,6 +134,12 @@ fn parse_url(text: &str) -> Result<Url, String> {
     Ok(url)
 }
 
-fn parse_mailbox(text: &str) -> Result<Mailbox, String> {
+pub(super) fn parse_mailbox(text: &str) -> Result<Mailbox, String> {
     text.parse().map_err(|_| format!("`{text}` is not an address like office@example.org"))
+}
+
+fn parse_time_of_day(text: &str) -> Result<Millis, String> {
+    let time = jiff::civil::Time::strptime("%H:%M", text)
+        .map_err(|_| format!("`{text}` is not a time of day; write it like \"06:00\", in UTC"))?;
+    Ok(time.hour() as Millis * HOUR + time.minute() as Millis * MINUTE)
 }

@@ -38,6 +38,8 @@ class Printer:
     async def handle_RCPT(self, server, session, envelope, address, rcpt_options):
         if address.startswith("nobody@"):
             return f"550 5.1.1 <{address}>: no such user"
+        if address.startswith("full@"):
+            return f"452 4.2.2 <{address}>: mailbox full"
         envelope.rcpt_tos.append(address)
         return "250 OK"
 

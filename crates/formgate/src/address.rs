@@ -22,6 +22,12 @@ pub(crate) fn sender_network(ip: IpAddr) -> IpNet {
     }
 }
 
+/// What `truncate_addresses` keeps of an address.
+pub(crate) fn truncated_network(ip: IpAddr) -> IpNet {
+    let ip = ip.to_canonical();
+    IpNet::new_assert(ip, if ip.is_ipv4() { 24 } else { 48 }).trunc()
+}
+
 /// A network's address as bytes, for hashing.
 pub(crate) fn network_octets(network: IpNet) -> [u8; 16] {
     match network.addr() {

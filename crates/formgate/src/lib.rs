@@ -42,6 +42,7 @@ mod node;
 mod operator;
 mod outbox;
 mod paths;
+mod person;
 mod secret;
 mod spreadsheet;
 mod store;

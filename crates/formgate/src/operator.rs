@@ -1,4 +1,4 @@
-//! What an operator can do to a record, by command or by API.
+//! What an operator can do to a record or a person's data, by command or by API.
 
 use std::fmt;
 
@@ -6,7 +6,9 @@ use formgate_core::Decision;
 
 use crate::clock;
 use crate::config::Config;
-use crate::store::{Label, Record, Store};
+use crate::gate::STORE_POLL;
+use crate::person::Person;
+use crate::store::{Erased, Label, PersonalData, Record, Store};
 
 /// Why an action was not carried out.
 #[derive(Debug)]
@@ -64,6 +66,23 @@ pub(crate) async fn erase(store: &Store, id: &str) -> Result<(), NotDone> {
         return Err(NotDone::NoSuchRecord);
     }
     Ok(store.flush_deleted().await?)
+}
+
+pub(crate) async fn export_person(
+    store: &Store,
+    person: &Person<'_>,
+) -> anyhow::Result<PersonalData> {
+    store.personal_data(person, clock::now()).await
+}
+
+/// Deletes all that [`export_person`] gives but the list entries in force, and returns once none of
+/// it is left in the files.
+pub(crate) async fn erase_person(store: &Store, person: &Person<'_>) -> anyhow::Result<Erased> {
+    // Servers get time to store what they hold back, and to see a block lifted before its row goes.
+    tokio::time::sleep(3 * STORE_POLL).await;
+    let erased = store.erase_person(person, clock::now()).await?;
+    store.ensure_deleted().await?;
+    Ok(erased)
 }
 
 async fn with_fields(store: &Store, id: &str) -> Result<Record, NotDone> {

@@ -9,6 +9,8 @@ use anyhow::Context as _;
 use ring::rand::{SecureRandom, SystemRandom};
 use ring::{digest, hmac};
 
+const FILE_NAME: &str = "secret";
+
 /// A string that must not reach a log.
 #[derive(Clone, PartialEq, Eq, serde::Deserialize)]
 pub(crate) struct Secret(String);
@@ -30,7 +32,7 @@ impl Secret {
 
     /// The secret that is kept in the data directory, made on first use.
     pub(crate) fn kept_in(data_dir: &Path) -> anyhow::Result<Self> {
-        let path = data_dir.join("secret");
+        let path = data_dir.join(FILE_NAME);
         match fs::read_to_string(&path) {
             Ok(text) if !text.trim().is_empty() => return Ok(Self::new(text.trim())),
             Err(error) if error.kind() != ErrorKind::NotFound => {
@@ -41,6 +43,15 @@ impl Secret {
         let secret = Self::generate();
         write_private(&path, &secret.0)?;
         Ok(secret)
+    }
+
+    /// Copies the secret that is kept in a data directory, and says whether there is one.
+    pub(crate) fn copy_kept(data_dir: &Path, to: &Path) -> anyhow::Result<bool> {
+        let is_kept = data_dir.join(FILE_NAME).try_exists()?;
+        if is_kept {
+            write_private(&to.join(FILE_NAME), Self::kept_in(data_dir)?.expose())?;
+        }
+        Ok(is_kept)
     }
 
     pub(crate) fn expose(&self) -> &str {

@@ -3,6 +3,7 @@
 use std::io::{BufWriter, Write};
 
 use crate::config::Config;
+use crate::operator;
 use crate::spreadsheet::RecordSheet;
 use crate::store::Store;
 
@@ -10,6 +11,9 @@ use crate::store::Store;
 pub(super) struct Args {
     #[arg(long, value_enum, default_value_t = Format::Jsonl)]
     format: Format,
+    /// Print one JSON document about the person with these e-mail addresses, +PHONE numbers or IP addresses
+    #[arg(long, value_name = "WHO", num_args = 1.., conflicts_with = "format")]
+    person: Vec<String>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -23,6 +27,12 @@ enum Format {
 pub(super) async fn run(args: Args, config: &Config) -> anyhow::Result<()> {
     let store = Store::open_existing(&config.server.data_dir)?;
     let mut out = BufWriter::new(std::io::stdout());
+    if !args.person.is_empty() {
+        let person = super::erase::person(&args.person, config)?;
+        let data = operator::export_person(&store, &person).await?;
+        writeln!(out, "{}", serde_json::to_string_pretty(&data)?)?;
+        return Ok(out.flush()?);
+    }
     match args.format {
         Format::Jsonl => {
             store

@@ -1,8 +1,10 @@
 //! The command line: one file a command.
 
+mod backup;
 mod check;
 mod counter;
 mod doctor;
+mod erase;
 mod eval;
 mod export;
 mod init;
@@ -50,8 +52,12 @@ enum Command {
     Eval(eval::Args),
     /// Train a text model on files of rows labelled spam or ham
     Train(train::Args),
-    /// Print every stored record
+    /// Print every stored record, or all that is stored about one person
     Export(export::Args),
+    /// Delete a person's data, or single records, from the database's files
+    Erase(erase::Args),
+    /// Copy the database and the generated secret, also while the server runs
+    Backup(backup::Args),
     /// Show which stored submissions a config would judge differently
     Replay(replay::Args),
     /// Teach a form that these records are spam, or ham
@@ -101,6 +107,8 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Eval(args) => eval::run(&config()?, &args),
         Command::Train(args) => train::run(&config()?, &args),
         Command::Export(args) => export::run(args, &config()?).await,
+        Command::Erase(args) => erase::run(args, &config()?).await,
+        Command::Backup(args) => backup::run(args, &config()?).await,
         Command::Replay(args) => replay::run(args, &config()?).await,
         Command::Mark(args) => records::mark(args, &config()?).await,
         Command::Unmark(args) => records::unmark(args, &config()?).await,

@@ -16,7 +16,7 @@ pub(super) struct Mark {
 pub(super) struct Records {
     /// As `formgate export` and the mails show them
     #[arg(required = true, value_name = "ID")]
-    ids: Vec<String>,
+    pub(super) ids: Vec<String>,
 }
 
 pub(super) async fn mark(Mark { label, records }: Mark, config: &Config) -> anyhow::Result<()> {
@@ -35,7 +35,7 @@ pub(super) async fn release(records: Records, config: &Config) -> anyhow::Result
 }
 
 /// One wrong id does not keep the others from being done.
-async fn each(
+pub(super) async fn each(
     Records { ids }: Records,
     config: &Config,
     done: &str,

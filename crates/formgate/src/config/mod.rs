@@ -12,6 +12,7 @@ mod lists;
 mod llm;
 mod location;
 mod lookups;
+mod privacy;
 mod problems;
 mod proxy;
 mod reader;
@@ -39,6 +40,7 @@ pub(crate) use self::form::{Form, origin_is_among};
 pub(crate) use self::llm::{Llm, LlmContext, LlmRules};
 pub(crate) use self::location::{Ipinfo, IpinfoApi};
 pub(crate) use self::lookups::LookupSettings;
+pub(crate) use self::privacy::Privacy;
 use self::problems::Problems;
 pub(crate) use self::problems::suggestion;
 pub(crate) use self::proxy::{Proxy, USUAL_MAX_UPLOAD};
@@ -63,6 +65,7 @@ pub(crate) struct Config {
     pub(crate) targets: BTreeMap<String, Target>,
     pub(crate) lists: Lists,
     pub(crate) cloudflare: Option<Cloudflare>,
+    pub(crate) privacy: Privacy,
     pub(crate) lookups: LookupSettings,
     pub(crate) visitor_counters: BTreeMap<String, VisitorCounter>,
     pub(crate) is_demo: bool,
@@ -129,6 +132,7 @@ impl Config {
             server: Server::read(&root.section("server")),
             lists: lists::read(&root.section("lists")),
             cloudflare: root.item("cloudflare").and_then(|item| Cloudflare::read(&item.section())),
+            privacy: Privacy::read(&root.section("privacy")),
             lookups,
             visitor_counters: visitor_counter::read(&root),
             forms,

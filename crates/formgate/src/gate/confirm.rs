@@ -7,7 +7,6 @@ use super::claims::Claims;
 use super::refusals::Refusal;
 use super::{Arrival, Failure, Gate, Outcome, Reply};
 use crate::clock::{self, DAY, Millis};
-use crate::config::Form;
 use crate::counters::Mode;
 use crate::input::Unreadable;
 use crate::limits::Identity;
@@ -54,7 +53,7 @@ impl Gate {
             _ => (Reply::Success, voice.say("success")),
         };
         if reply == Reply::Success && record.decision == Decision::Unconfirmed {
-            match self.accept_confirmed(form, &mut record).await.map_err(unavailable)? {
+            match self.accept_confirmed(arrival, &mut record).await.map_err(unavailable)? {
                 Ok(is_first) => is_repeat = !is_first,
                 Err(refusal) => return Ok(self.refuse(arrival, refusal).await),
             }
@@ -68,9 +67,10 @@ impl Gate {
     /// Says whether this confirmation was the first.
     async fn accept_confirmed<'a>(
         &'a self,
-        form: &'a Form,
+        arrival: &Arrival<'a>,
         record: &mut Record,
     ) -> anyhow::Result<Result<bool, Refusal<'a>>> {
+        let form = arrival.form;
         let who = Identity {
             email: record.email.as_deref(),
             phone: record.phone.as_deref(),
@@ -78,7 +78,8 @@ impl Gate {
             ..Identity::default()
         };
         let mut claims = Claims::new(&self.services.counters, who);
-        if !record.ip.is_some_and(|ip| self.is_allowed(ip)) {
+        let ip = if record.context.ip_truncated { arrival.ip } else { record.ip };
+        if !ip.is_some_and(|ip| self.is_allowed(ip)) {
             form.limits.iter().for_each(|limit| claims.add(limit, Mode::Take));
         }
         let standing = claims.count().await;

@@ -23,6 +23,7 @@ mod replay;
 mod routing;
 mod services;
 mod tokens;
+mod truncation;
 mod upkeep;
 pub(crate) mod visitor_counter;
 

@@ -51,7 +51,12 @@ impl Gate {
         let (form, store) = (arrival.form, &self.services.store);
         // Anyone can use up another person's e-mail limit; that must not get the victim blocked.
         let is_own_fault = !findings.has(Signal::LimitExceeded);
-        let record = new_record(arrival, submission, findings, &verdict);
+        let mut record = new_record(arrival, submission, findings, &verdict);
+        self.truncate_record(&mut record);
+        // The verdict is stored too, as the answer to a repeat.
+        if let Some(ip) = arrival.ip {
+            self.truncate_evidence(&mut verdict.signals, ip);
+        }
         METRICS.decided(&form.name, record.decision, &record.signals);
         verdict.id = Some(record.id.clone());
         if form.observes {
@@ -117,6 +122,7 @@ fn new_record(
         fields: Fields(kept_fields(arrival.form, fields)),
         context: Context {
             door: arrival.door,
+            ip_truncated: false,
             headers: KEPT_HEADERS.into_iter().filter_map(kept).collect(),
             values: findings.values,
             sender_name: sender.name,

@@ -214,6 +214,7 @@ impl Gate {
                     }
                     _ => {}
                 }
+                self.truncate_record(&mut record);
                 record
             });
         match traced {

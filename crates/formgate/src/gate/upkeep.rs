@@ -22,6 +22,7 @@ impl Gate {
             every(STORE_POLL, "read the lists", || self.sync_lists()),
             every(STORE_POLL, "learn from the marks", || self.sync_lessons()),
             every(SWEEP_EVERY, "sweep", || self.sweep()),
+            every(SWEEP_EVERY, "delete old records", || self.sweep_store()),
             every(SWEEP_EVERY, "read the MMDB files", || self.read_databases()),
             self.feeds.keep_fresh(),
         );
@@ -52,8 +53,17 @@ impl Gate {
             lists.block.sweep(now);
             lists.allow.sweep(now);
         }
-        self.sweep_counts().await?;
-        self.services.store.sweep_list_entries(now).await
+        self.sweep_counts().await
+    }
+
+    /// Where nodes share a database, one of them doing this is enough.
+    async fn sweep_store(&self) -> anyhow::Result<()> {
+        let retention = &self.config.privacy.retention;
+        let records = self.services.store.sweep(retention, clock::now()).await?;
+        if records > 0 {
+            tracing::info!(records, "deleted old or surplus records");
+        }
+        Ok(())
     }
 }
 

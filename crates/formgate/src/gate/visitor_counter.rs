@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use super::claims::{Claims, Standing};
 use super::refusals::Refusal;
 use super::{Gate, Rate};
-use crate::address::{network_text, sender_network};
+use crate::address::network_text;
 use crate::clock::{self, DAY};
 use crate::config::{VisitorCounter, origin_is_among};
 use crate::counters::Mode;
@@ -204,11 +204,12 @@ impl Gate {
         visit: &Visit<'_>,
         event: SecurityEvent,
         number: Option<u64>,
-        details: String,
+        mut details: String,
     ) {
+        self.truncate_mentions(&mut details, visit.ip);
         let is_refusal =
             matches!(event, SecurityEvent::RateLimitExceeded | SecurityEvent::RateLimitDenied);
-        let ip = is_refusal.then(|| network_text(sender_network(visit.ip)));
+        let ip = is_refusal.then(|| network_text(self.stored_network(visit.ip)));
         let fingerprint = visit.identity().fingerprint.map(str::to_owned);
         let entry = SecurityEntry { time: clock::now(), event, fingerprint, ip, number, details };
         let mut unwritten = self.services.visits.unwritten.lock();

@@ -203,7 +203,8 @@ impl Worker {
                 // An alert about an alert could go on for ever.
                 if delivery.note.as_ref().is_none_or(|note| note["alert"].is_null()) {
                     let text = format!("The delivery of {id} to {to} failed for good: {error}");
-                    let _ = self.depot.alert(&delivery.id, None, &text).await;
+                    let _ =
+                        self.depot.alert(&delivery.id, delivery.record_id.as_deref(), &text).await;
                 }
             }
         }

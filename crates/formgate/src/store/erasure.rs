@@ -1,7 +1,12 @@
 //! Deleting a record with all that hangs on it.
 
+use std::time::Duration;
+
 use super::sql::{Statement, sql};
 use super::{Store, marks};
+
+/// The most rows that one commit deletes. Posts wait for that commit.
+pub(super) const BATCH: usize = 200;
 
 impl Store {
     /// Deletes records with their deliveries and marks, and counts the rows of both that it found.
@@ -19,9 +24,19 @@ impl Store {
         Ok(self.write(statements).await?.len())
     }
 
-    /// Empties the write-ahead log, which holds deleted text, unless a long read is in the way.
+    /// Gets deleted text out of the files. If a long read is in the way, a later call will.
     pub(crate) async fn flush_deleted(&self) -> anyhow::Result<()> {
-        self.database.empty_log().await
+        self.database.empty_log(Duration::from_millis(100)).await.map(drop)
+    }
+
+    /// Waits until no deleted text is left in the files.
+    pub(crate) async fn ensure_deleted(&self) -> anyhow::Result<()> {
+        anyhow::ensure!(
+            self.database.empty_log(Duration::from_secs(30)).await?,
+            "the rows are deleted, but their text stays in the files while a backup or another \
+             program is reading the database; erase again when that has ended"
+        );
+        Ok(())
     }
 }
 

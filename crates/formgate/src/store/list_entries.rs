@@ -71,7 +71,7 @@ impl Store {
         Ok(subjects.iter().filter_map(|text| Subject::parse(text).ok()?.network()).collect())
     }
 
-    pub(crate) async fn sweep_list_entries(&self, now: Millis) -> anyhow::Result<()> {
+    pub(super) async fn sweep_list_entries(&self, now: Millis) -> anyhow::Result<()> {
         let delete = "DELETE FROM list_entries WHERE until < ?1 AND changed < ?1";
         self.commit(vec![sql!(delete, now.saturating_sub(HOUR))]).await
     }

@@ -9,8 +9,10 @@ mod installation;
 mod journal;
 mod list_entries;
 mod marks;
+mod personal_data;
 mod record;
 mod records;
+mod retention;
 mod security_log;
 mod sql;
 mod sqlite;
@@ -25,8 +27,10 @@ pub(crate) use self::deliveries::{Attempted, Delivery, NewDeliveries, Notice, Re
 pub(crate) use self::journal::JournalPage;
 pub(crate) use self::list_entries::ListEntry;
 pub(crate) use self::marks::Label;
+pub(crate) use self::personal_data::{Erased, Listed, PersonalData};
 pub(crate) use self::record::{Context, Door, Fields, Record};
 pub(crate) use self::records::RepeatMarks;
+pub(crate) use self::retention::Retention;
 pub(crate) use self::security_log::{SECURITY_LOG_LENGTH, SecurityEntry, SecurityEvent};
 use self::sql::{Row, Statement};
 use self::sqlite::Sqlite;
@@ -62,6 +66,11 @@ impl Store {
             path.display()
         );
         Self::open(data_dir)
+    }
+
+    /// Writes a consistent copy of the database into a directory, without holding up writers.
+    pub(crate) async fn copy_into(&self, directory: &Path) -> anyhow::Result<()> {
+        self.database.copy_to(directory.join(FILE_NAME)).await
     }
 
     /// Waits until everything that was queued is on disk.

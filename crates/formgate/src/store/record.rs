@@ -48,6 +48,9 @@ pub(crate) struct Record {
 #[serde(default)]
 pub(crate) struct Context {
     pub(crate) door: Door,
+    /// The record's `ip` is only the start of the sender's address.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) ip_truncated: bool,
     /// The few that explain a verdict.
     pub(crate) headers: BTreeMap<String, String>,
     /// By field: the normalised form.
@@ -117,6 +120,11 @@ fn new_id(time: Millis) -> String {
     let next = last.increment().ok().filter(|_| last.timestamp_ms() == time);
     *last = next.unwrap_or_else(|| Ulid::from_parts(time, fastrand::u128(..)));
     last.to_string()
+}
+
+/// Records from this time on have this id or a later one.
+pub(super) fn first_id_at(time: Millis) -> String {
+    Ulid::from_parts(time, 0).to_string()
 }
 
 fn as_rfc3339<S: Serializer>(time: &Millis, serializer: S) -> Result<S::Ok, S::Error> {

@@ -69,6 +69,10 @@ impl Row {
         Self(values.into_iter())
     }
 
+    pub(super) fn value(&mut self) -> anyhow::Result<Value> {
+        self.0.next().context("a stored value is missing")
+    }
+
     pub(super) fn optional_number(&mut self) -> anyhow::Result<Option<u64>> {
         match self.0.next() {
             Some(Value::Int(number)) => Ok(Some(number.try_into()?)),

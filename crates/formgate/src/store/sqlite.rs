@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, mpsc};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, bail};
 use parking_lot::Mutex;
@@ -70,25 +70,48 @@ impl Sqlite {
         tokio::task::spawn_blocking(read).await?
     }
 
-    pub(super) async fn empty_log(&self) -> anyhow::Result<()> {
-        let path = self.path.clone();
-        tokio::task::spawn_blocking(move || truncate_log(&connect(&path)?, 3).map(drop)).await?
+    /// Deleting overwrites a row, but the write-ahead log keeps the earlier pages until it is
+    /// emptied. Says whether readers allowed that in time.
+    pub(super) async fn empty_log(&self, patience: Duration) -> anyhow::Result<bool> {
+        // Writers wait while a try waits for readers.
+        const TRY: Duration = Duration::from_millis(25);
+        let (path, start) = (self.path.clone(), Instant::now());
+        let empty = move || {
+            let connection = connect(&path)?;
+            connection.pragma_update(None, "synchronous", "FULL")?;
+            connection.busy_timeout(TRY)?;
+            let checkpoint = |mode| {
+                let pragma = format!("PRAGMA wal_checkpoint({mode})");
+                connection.query_row(&pragma, [], |row| row.get(0)).map(|is_busy: bool| !is_busy)
+            };
+            // The first does most of the copying, and holds up no writer.
+            while !(checkpoint("PASSIVE")? && checkpoint("TRUNCATE")?) {
+                if start.elapsed() > patience {
+                    return Ok(false);
+                }
+                std::thread::sleep(3 * TRY);
+            }
+            Ok(true)
+        };
+        tokio::task::spawn_blocking(empty).await?
     }
-}
 
-/// Says whether it worked. Writers wait while it waits for readers, so each try is short.
-fn truncate_log(connection: &Connection, tries: u32) -> anyhow::Result<bool> {
-    const TRY: Duration = Duration::from_millis(25);
-    connection.busy_timeout(TRY)?;
-    for _ in 0..tries {
-        let checkpoint = "PRAGMA wal_checkpoint(TRUNCATE)";
-        let is_busy: bool = connection.query_row(checkpoint, [], |row| row.get(0))?;
-        if !is_busy {
-            return Ok(true);
-        }
-        std::thread::sleep(TRY);
+    /// Copies one moment's state into a new file, and checks that copy.
+    pub(super) async fn copy_to(&self, copy: PathBuf) -> anyhow::Result<()> {
+        let path = self.path.clone();
+        let write = move || {
+            // SQLite would take a relative name that starts with `file:` for a URI.
+            let copy = std::path::absolute(copy)?;
+            crate::secret::write_private(&copy, "")?;
+            let name = copy.to_str().context("the path is not UTF-8")?;
+            connect(&path)?.execute("VACUUM INTO ?1", [name])?;
+            let state: String =
+                connect(&copy)?.query_row("PRAGMA quick_check", [], |row| row.get(0))?;
+            anyhow::ensure!(state == "ok", "the copy is damaged: {state}");
+            Ok(std::fs::File::options().write(true).open(&copy)?.sync_all()?)
+        };
+        tokio::task::spawn_blocking(write).await?
     }
-    Ok(false)
 }
 
 fn connect(path: &Path) -> rusqlite::Result<Connection> {

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod applications_example;
+mod backup;
 mod booking_example;
 mod captchas;
 mod chat;
@@ -14,6 +15,7 @@ mod doctor;
 mod doors;
 mod durability;
 mod email_lookups;
+mod erasure;
 mod feeds;
 mod layer;
 mod limiters;
@@ -26,10 +28,12 @@ mod microsoft365;
 mod openapi;
 mod operations;
 mod proxy;
+mod retention;
 mod setup;
 mod sheets;
 mod support;
 mod tokens;
+mod truncation;
 mod tuning;
 mod unreadable;
 mod visitor_counter;

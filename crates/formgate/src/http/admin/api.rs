@@ -19,6 +19,7 @@ pub(in crate::http) fn routes() -> Router<Arc<Gate>> {
         .route("/admin/api/records/{id}", get(record).delete(erase))
         .route("/admin/api/records/{id}/label", put(mark).delete(unmark))
         .route("/admin/api/records/{id}/release", post(release))
+        .merge(super::people::routes())
 }
 
 impl From<NotDone> for Problem {

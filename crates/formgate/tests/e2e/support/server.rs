@@ -151,6 +151,16 @@ impl Server {
         String::from_utf8_lossy(&bytes).into_owned() + &self.log()
     }
 
+    /// For states that take long to reach through the doors, and for rows that no command shows.
+    pub(crate) fn database(&self) -> rusqlite::Connection {
+        rusqlite::Connection::open(self.path("formgate-data/formgate.db")).unwrap()
+    }
+
+    pub(crate) fn rows_in(&self, table: &str) -> u32 {
+        let query = format!("SELECT COUNT(*) FROM {table}");
+        self.database().query_row(&query, [], |row| row.get(0)).unwrap()
+    }
+
     pub(crate) fn request(&self, method: Method, path: &str) -> Request {
         Request::new(method, format!("{}{path}", self.url))
     }

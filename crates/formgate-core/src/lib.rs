@@ -43,7 +43,7 @@ pub use verdict::{Decision, FieldError, ScoredSignal, Verdict};
 pub mod internal {
     pub use crate::checks::{Keywords, PhoneFacts, PhoneType, Sketch};
     pub use crate::checks::{domain_key, email_key, is_region, meant_domain, phone_key, user_key};
-    pub use crate::checks::{is_unknown_domain, with_parents};
+    pub use crate::checks::{is_callable, is_unknown_domain, with_parents};
     pub use crate::field::{FieldKind, FieldRule, GOTCHA_FIELD, WIDGET_PREFIX};
     pub use crate::findings::{Findings, LlmAnswer, Sender, SenderAddress};
     pub use crate::limit::{Millis, Quota, Usage, Window};

@@ -63,6 +63,8 @@ pub struct Rules {
     pub messages: Messages,
     /// The country of phone numbers without a country code, in upper case.
     pub region: Option<String>,
+    /// For a form that starts a call: the countries that may be dialled.
+    pub call_regions: Option<Vec<String>>,
     pub fields: Vec<FieldRule>,
     pub honeypots: Vec<String>,
     /// The operator's own words and phrases, which raise `keywords.custom`.
@@ -88,6 +90,7 @@ impl Default for Rules {
             register: Register::default(),
             messages: Messages::default(),
             region: None,
+            call_regions: None,
             fields: Vec::new(),
             honeypots: Vec::new(),
             keywords: Keywords::default(),

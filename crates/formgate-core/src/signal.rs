@@ -86,6 +86,7 @@ signals! {
     EmailUnverified     "email.unverified"      10 Points "The e-mail validator found no server for the domain."
     PhoneInvalid        "phone.invalid"         20 Error  "The phone number cannot exist."
     PhonePremium        "phone.premium"         25 Points "The phone number is a premium-rate or shared-cost one."
+    PhoneNotCallable    "phone.not_callable"    20 Error  "The form starts a call, and this number may not be dialled."
     NameKeyboard        "name.keyboard"         35 Points "The name is a run of neighbouring keys."
     NameRandom          "name.random"           40 Points "The name is a random mix of upper and lower case."
     NameLink            "name.link"             35 Points "The name holds a link."
@@ -139,14 +140,12 @@ impl Signal {
 
     /// Whether the fields and headers alone give this signal, so that a stored post gives it again.
     pub fn rests_on_content(self) -> bool {
-        use Signal::{
-            ClientWebdriver, EmailDisposable, EmailInvalid, EmailTypo, PhoneInvalid, PhonePremium,
-        };
-        const GROUPS: [&str; 10] = [
+        use Signal::{ClientWebdriver, EmailDisposable, EmailInvalid, EmailTypo};
+        const GROUPS: [&str; 11] = [
             "honeypot", "agent", "client", "headers", "field", "name", "keywords", "links", "text",
-            "model",
+            "model", "phone",
         ];
-        matches!(self, EmailInvalid | EmailDisposable | EmailTypo | PhoneInvalid | PhonePremium)
+        matches!(self, EmailInvalid | EmailDisposable | EmailTypo)
             || (GROUPS.contains(&self.group()) && self != ClientWebdriver)
     }
 

@@ -24,7 +24,7 @@ pub use email::{domain_key, email_key, is_unknown_domain, meant_domain, with_par
 pub use keywords::Keywords;
 use parsed::Parsed;
 pub(crate) use parsed::texts_of;
-pub use phone::{PhoneFacts, PhoneType, is_region, phone_key};
+pub use phone::{PhoneFacts, PhoneType, is_callable, is_region, phone_key};
 pub use sender::user_key;
 
 use crate::findings::Findings;

@@ -33,12 +33,15 @@ CREATE TABLE deliveries (
     created   INTEGER NOT NULL,
     due       INTEGER NOT NULL,
     attempts  INTEGER NOT NULL DEFAULT 0,
+    dialled   INTEGER,             -- when a request for a call left
     error     TEXT,
     note      TEXT                 -- JSON: what to send instead of the record
 ) STRICT;
 CREATE INDEX deliveries_set_aside ON deliveries (state, id) WHERE state NOT IN ('pending', 'done');
 CREATE INDEX deliveries_by_record ON deliveries (record_id);
 CREATE INDEX deliveries_due ON deliveries (target, due) WHERE state = 'pending';
+CREATE INDEX deliveries_held ON deliveries (target) WHERE state = 'held';
+CREATE INDEX deliveries_dialled ON deliveries (target, dialled) WHERE dialled IS NOT NULL;
 
 CREATE TABLE last_deliveries (target TEXT PRIMARY KEY, time INTEGER NOT NULL) STRICT;
 
@@ -67,7 +70,7 @@ CREATE INDEX marks_by_form ON marks (form, time);
 
 -- Numbers that only rise, so that a server can ask what changed since it last looked.
 CREATE TABLE revisions (name TEXT PRIMARY KEY, value INTEGER NOT NULL) STRICT;
-INSERT INTO revisions VALUES ('lists', 0), ('marks', 0);
+INSERT INTO revisions VALUES ('lists', 0), ('marks', 0), ('caps', 0);
 
 -- What the overview counts, by hour and again by day. None of it is about a person.
 CREATE TABLE totals (

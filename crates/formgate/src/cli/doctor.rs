@@ -148,6 +148,9 @@ async fn send_test(
             suggestion(name, config.targets.keys().map(String::as_str))
         )
     })?;
+    if matches!(target.service, Service::Vapi(_)) && phone.is_none() {
+        bail!("{name} places a call; add --phone with a number of your own");
+    }
     let form =
         config.forms.values().find(|form| form.deliver.targets().any(|target| target == name));
     let mut record = sample(form.map_or("test", |form| &form.name), phone)?;

@@ -60,7 +60,8 @@ impl Form {
         let owner = format!("form {name}");
         let origins = section.list("origins", parse_origin);
         let captcha = Captcha::read(section, &origins);
-        let rules = rules::read(section);
+        let deliver = Routes::read(section, targets);
+        let rules = Rules { call_regions: deliver.call_regions(targets), ..rules::read(section) };
         let lookups = match section.item("lookups") {
             Some(_) => section.list("lookups", |name| known("lookups", name, lookups)),
             None => lookups.to_vec(),
@@ -95,7 +96,7 @@ impl Form {
             },
             digest: section.list("digest", |name| parse_mail_target(name, targets)),
             block_spam_for: section.parse("block_spam_for", parse_positive_span),
-            deliver: Routes::read(section, targets),
+            deliver,
         }
     }
 

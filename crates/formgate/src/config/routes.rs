@@ -54,6 +54,15 @@ impl Routes {
         routes
     }
 
+    /// The countries that every call target among these dials, if there is such a target.
+    pub(super) fn call_regions(&self, targets: &TargetsByName) -> Option<Vec<String>> {
+        let of_each = self.targets().filter_map(|name| match &targets[name].as_ref()?.service {
+            Service::Vapi(vapi) => Some(vapi.regions.clone()),
+            _ => None,
+        });
+        of_each.reduce(|shared, own| shared.into_iter().filter(|r| own.contains(r)).collect())
+    }
+
     /// The targets that take this decision.
     pub(crate) fn on(&self, decision: Decision) -> Vec<Recipient> {
         let taking = self.0.iter().filter(|(_, route)| route.decisions.contains(&decision));

@@ -81,6 +81,10 @@ impl Setback {
         Self::Parked { state: "skipped", cause: cause.into() }
     }
 
+    pub(crate) fn unstored(error: anyhow::Error) -> Self {
+        Self::passing(format!("the database failed: {error:#}"))
+    }
+
     pub(crate) fn into_cause(self) -> String {
         match self {
             Self::Passing { cause, .. } | Self::Final(cause) | Self::Parked { cause, .. } => cause,

@@ -1,4 +1,5 @@
-//! Delivers stored submissions, at least once each. Every target has a worker of its own.
+//! Delivers stored submissions, at least once each, but a call at most once.
+//! Every target has a worker of its own.
 
 mod access_token;
 mod answer;
@@ -11,6 +12,8 @@ mod inbox;
 mod letter;
 mod sheets;
 mod smtp;
+mod vapi;
+mod vapi_api;
 mod webhook;
 mod worker;
 
@@ -41,6 +44,7 @@ pub(crate) fn carrier_for(
         Service::Sheets(settings) => Box::new(sheets::Sheet::new(settings)?),
         Service::Slack(settings) => Box::new(channel(Dialect::Slack, settings)?),
         Service::Smtp(settings) => Box::new(inbox::Inbox::new(name, settings, config, depot)?),
+        Service::Vapi(settings) => Box::new(vapi::Caller::new(name, target, settings, depot)?),
         Service::Webhook(settings) => Box::new(webhook::Hook::new(settings)?),
     })
 }

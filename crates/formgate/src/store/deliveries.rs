@@ -4,6 +4,10 @@ use super::sql::{Row, Statement, json, sql};
 use super::{Record, Store};
 use crate::clock::{self, Millis};
 
+/// Goes first in a transaction that counts rows against a cap. It locks a row, so that no two
+/// nodes count at the same time and both take the last place.
+pub(super) const TAKE_TURN: &str = "UPDATE revisions SET value = value + 1 WHERE name = 'caps'";
+
 /// One record, or a note, on its way to one target.
 #[derive(Clone, Debug)]
 pub(crate) struct Delivery {

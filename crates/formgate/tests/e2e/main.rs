@@ -4,6 +4,7 @@ mod accuracy;
 mod applications_example;
 mod backup;
 mod booking_example;
+mod calls;
 mod captchas;
 mod chat;
 mod check_command;

@@ -48,4 +48,32 @@ pub(super) fn check(form: &Parsed<'_>, found: &mut Findings) {
             found.sender.phone = Some(number.e164);
         }
     }
+    if let Some(regions) = &form.rules.call_regions {
+        check_callable(form, regions, found);
+    }
+}
+
+/// Only the sender's first valid number is ever dialled.
+fn check_callable(form: &Parsed<'_>, regions: &[String], found: &mut Findings) {
+    let refused = match &found.sender.phone_facts {
+        Some(facts) if may_dial(facts.kind, facts.region.as_deref(), regions) => None,
+        Some(facts) => Some(facts.field.clone()),
+        None if found.has(Signal::PhoneInvalid) => None,
+        // What is left is a national number of an unknown country, if there is any.
+        None => form.of_kind(FieldKind::Phone).next().map(|field| field.name.to_owned()),
+    };
+    if let Some(field) = refused {
+        found.add_on(Signal::PhoneNotCallable, &field, "");
+    }
+}
+
+/// Whether a number in E.164 is a fixed or mobile line in one of `regions`.
+pub fn is_callable(e164: &str, regions: &[String]) -> bool {
+    matches!(number::read(e164, None), Reading::Valid(number)
+        if may_dial(number.kind, number.region.as_deref(), regions))
+}
+
+fn may_dial(kind: PhoneType, region: Option<&str>, regions: &[String]) -> bool {
+    matches!(kind, PhoneType::FixedLine | PhoneType::Mobile | PhoneType::FixedLineOrMobile)
+        && regions.iter().any(|allowed| Some(allowed.as_str()) == region)
 }

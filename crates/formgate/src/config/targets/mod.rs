@@ -7,6 +7,7 @@ mod sheets;
 mod smtp;
 mod template;
 mod via;
+mod vapi;
 mod webhook;
 
 use std::time::Duration;
@@ -22,6 +23,7 @@ pub(crate) use self::sheets::{Column, ServiceAccount, Sheets};
 pub(crate) use self::smtp::{Smtp, SmtpLogin, SmtpSecurity};
 pub(crate) use self::template::Template;
 pub(super) use self::via::{check_via, parse_mail_target};
+pub(crate) use self::vapi::Vapi;
 pub(crate) use self::webhook::Webhook;
 use super::limits::read_quota;
 use super::reader::Section;
@@ -48,6 +50,7 @@ pub(crate) enum Service {
     Sheets(Sheets),
     Slack(Chat),
     Smtp(Smtp),
+    Vapi(Vapi),
     Webhook(Webhook),
 }
 
@@ -59,6 +62,7 @@ enum Kind {
     Sheets,
     Slack,
     Smtp,
+    Vapi,
     Webhook,
 }
 
@@ -71,6 +75,8 @@ impl Service {
                 &[Decision::Spam, Decision::Limited, Decision::Blocked]
             }
             Self::Sheets(_) => &Decision::ALL,
+            // A suspect call is held by its carrier, which alerts the operator.
+            Self::Vapi(_) => &[Decision::Allow, Decision::Suspect],
             Self::Smtp(_) | Self::Webhook(_) => &[Decision::Allow, Decision::Suspect],
         }
     }
@@ -93,7 +99,7 @@ impl Service {
             Self::AutoReply(_) => vec![Quota::new(100, HOUR)],
             Self::Discord(_) | Self::Sheets(_) | Self::Slack(_) => vec![Quota::new(5, 10 * SECOND)],
             Self::Smtp(smtp) => smtp.usual_pace(),
-            Self::Webhook(_) => Vec::new(),
+            Self::Vapi(_) | Self::Webhook(_) => Vec::new(),
         }
     }
 
@@ -101,6 +107,7 @@ impl Service {
         match self {
             Self::Discord(_) | Self::Slack(_) => true,
             Self::AutoReply(_) | Self::Sheets(_) | Self::Smtp(_) | Self::Webhook(_) => false,
+            Self::Vapi(_) => false,
         }
     }
 }
@@ -124,6 +131,7 @@ impl Target {
             Kind::Sheets => Service::Sheets(Sheets::read(section)?),
             Kind::Slack => Service::Slack(Chat::read(section)?),
             Kind::Smtp => Service::Smtp(Smtp::read(section)?),
+            Kind::Vapi => Service::Vapi(Vapi::read(section)?),
             Kind::Webhook => Service::Webhook(Webhook::read(section)?),
         };
         Some(Self {

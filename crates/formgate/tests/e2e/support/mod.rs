@@ -9,6 +9,7 @@ mod node;
 mod server;
 mod smtp;
 pub(crate) mod token;
+mod vapi;
 
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
@@ -21,6 +22,7 @@ pub(crate) use node::NodeApp;
 use serde_json::{Value, json};
 pub(crate) use server::Server;
 pub(crate) use smtp::Smtp;
+pub(crate) use vapi::{Fault, Vapi};
 
 /// A message that raises no signal. Each number gives another sender.
 pub(crate) fn enquiry(number: usize) -> Value {

@@ -107,9 +107,13 @@ impl Server {
     }
 
     pub(crate) fn try_run(&self, args: &[&str]) -> Result<String, String> {
-        let Output { status, stdout, stderr } = self.command(args).output().unwrap();
-        let text = |bytes| String::from_utf8(bytes).unwrap();
-        if status.success() { Ok(text(stdout)) } else { Err(text(stderr)) }
+        outcome(self.command(args).output().unwrap())
+    }
+
+    /// For a command that talks to mocks: they share the test's runtime, so it must not block that.
+    pub(crate) async fn run_beside(&self, args: &[&str]) -> Result<String, String> {
+        let mut command = self.command(args);
+        outcome(tokio::task::spawn_blocking(move || command.output().unwrap()).await.unwrap())
     }
 
     pub(crate) fn run(&self, args: &[&str]) -> String {
@@ -185,4 +189,9 @@ impl Server {
             .header("authorization", &format!("Bearer {KEY}"))
             .json(body)
     }
+}
+
+fn outcome(Output { status, stdout, stderr }: Output) -> Result<String, String> {
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    if status.success() { Ok(text(stdout)) } else { Err(text(stderr)) }
 }

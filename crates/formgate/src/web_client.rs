@@ -10,13 +10,16 @@ pub(crate) fn web_client() -> anyhow::Result<reqwest::Client> {
     if let Some(client) = CLIENT.get() {
         return Ok(client.clone());
     }
+    let client = client_builder().build()?;
+    Ok(CLIENT.get_or_init(|| client).clone())
+}
+
+pub(crate) fn client_builder() -> reqwest::ClientBuilder {
     use_ring();
-    let client = reqwest::Client::builder()
+    reqwest::Client::builder()
         .user_agent(concat!("formgate/", env!("CARGO_PKG_VERSION")))
         .redirect(reqwest::redirect::Policy::none())
         .no_proxy()
-        .build()?;
-    Ok(CLIENT.get_or_init(|| client).clone())
 }
 
 /// Chooses the cryptography for TLS, unless the program that we are part of already has.

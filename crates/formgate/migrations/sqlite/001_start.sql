@@ -45,6 +45,19 @@ CREATE INDEX deliveries_dialled ON deliveries (target, dialled) WHERE dialled IS
 
 CREATE TABLE last_deliveries (target TEXT PRIMARY KEY, time INTEGER NOT NULL) STRICT;
 
+-- One for each delivery that became a report. Its state is that of the delivery.
+CREATE TABLE abuse_reports (
+    id        TEXT PRIMARY KEY,    -- of the delivery
+    record_id TEXT NOT NULL,
+    target    TEXT NOT NULL,
+    network   TEXT NOT NULL,       -- a digest of the address, canonical as for limits
+    opened    INTEGER NOT NULL,
+    research  TEXT,                -- JSON
+    approved  INTEGER,
+    sent      INTEGER              -- when it was last tried
+) STRICT;
+CREATE INDEX abuse_reports_by_record ON abuse_reports (record_id);
+
 CREATE TABLE list_entries (
     list     TEXT NOT NULL,        -- block or allow
     subject  TEXT NOT NULL,        -- kind:value

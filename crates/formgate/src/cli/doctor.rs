@@ -181,7 +181,7 @@ async fn send_test(
 fn sample(form: &str, phone: Option<&str>) -> anyhow::Result<Record> {
     let mut record = Record::new(form, Decision::Allow, None, clock::now());
     // Receivers drop what comes under an id that they know, so each sample has its own.
-    record.id = format!("TEST{}", &record.id[4..]);
+    record.id.replace_range(..Record::SAMPLE_PREFIX.len(), Record::SAMPLE_PREFIX);
     record.fields = Fields(vec![
         Field::new("name", "formgate"),
         Field::new("message", "This is a test from formgate doctor."),

@@ -1,6 +1,7 @@
 //! The command line: one file a command.
 
 mod backup;
+mod abuse;
 mod check;
 mod counter;
 mod doctor;
@@ -10,6 +11,7 @@ mod export;
 mod init;
 mod labelled;
 mod lists;
+mod lookup;
 mod records;
 mod replay;
 mod serve;
@@ -76,6 +78,11 @@ enum Command {
     Unallow(lists::Remove),
     /// Print the block list and the allow list
     Lists,
+    /// Print an address's location, operator and abuse contact
+    Lookup(lookup::Args),
+    /// List, show, approve or discard drafts of abuse reports
+    #[command(subcommand)]
+    Abuse(abuse::Command),
     /// Show, export or set a visitor counter
     #[command(subcommand)]
     Counter(counter::Command),
@@ -117,6 +124,8 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Unblock(args) => lists::remove(Block, args, &config()?).await,
         Command::Allow(args) => lists::add(Allow, args, &config()?).await,
         Command::Unallow(args) => lists::remove(Allow, args, &config()?).await,
+        Command::Lookup(args) => lookup::run(args, &config()?).await,
+        Command::Abuse(command) => abuse::run(command, &config()?).await,
         Command::Counter(command) => counter::run(command, &config()?).await,
         Command::Lists => lists::print(&config()?).await,
     }

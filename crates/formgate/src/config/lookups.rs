@@ -4,6 +4,7 @@ use super::email_lookups::{Dns, EmailValidator};
 use super::feeds::{self, Feed};
 use super::llm::Llm;
 use super::location::{Cloudflare, Ipinfo, read_mmdb_files};
+use super::rdap::Rdap;
 use super::reader::Section;
 use super::values::parse_positive_span;
 use crate::clock::{Millis, SECOND};
@@ -19,7 +20,8 @@ pub(crate) struct LookupSettings {
     pub(crate) dns: Option<Dns>,
     pub(crate) email_validator: Option<EmailValidator>,
     pub(crate) feeds: Vec<Feed>,
-    /// The look-ups that have a table.
+    pub(crate) rdap: Rdap,
+    /// The look-ups that a form can choose.
     pub(super) names: Vec<String>,
 }
 
@@ -34,7 +36,10 @@ impl LookupSettings {
             dns: Dns::read(section),
             email_validator: EmailValidator::read(section),
             feeds: feeds::read(section),
-            names: section.keys().filter(|&key| key != "timeout").map(str::to_owned).collect(),
+            rdap: Rdap::read(&section.section("rdap")),
+            names: (section.keys().filter(|key| !["timeout", "rdap"].contains(key)))
+                .map(str::to_owned)
+                .collect(),
         }
     }
 }

@@ -15,6 +15,7 @@ mod lookups;
 mod privacy;
 mod problems;
 mod proxy;
+mod rdap;
 mod reader;
 mod routes;
 mod rules;
@@ -44,6 +45,7 @@ pub(crate) use self::privacy::Privacy;
 use self::problems::Problems;
 pub(crate) use self::problems::suggestion;
 pub(crate) use self::proxy::{Proxy, USUAL_MAX_UPLOAD};
+pub(crate) use self::rdap::Rdap;
 use self::reader::Section;
 use self::routes::TargetsByName;
 pub(crate) use self::server::{ClientIpHeader, Server};
@@ -66,7 +68,7 @@ pub(crate) struct Config {
     pub(crate) lists: Lists,
     pub(crate) cloudflare: Option<Cloudflare>,
     pub(crate) privacy: Privacy,
-    pub(crate) lookups: LookupSettings,
+    pub(crate) lookups: Arc<LookupSettings>,
     pub(crate) visitor_counters: BTreeMap<String, VisitorCounter>,
     pub(crate) is_demo: bool,
 }
@@ -133,7 +135,7 @@ impl Config {
             lists: lists::read(&root.section("lists")),
             cloudflare: root.item("cloudflare").and_then(|item| Cloudflare::read(&item.section())),
             privacy: Privacy::read(&root.section("privacy")),
-            lookups,
+            lookups: Arc::new(lookups),
             visitor_counters: visitor_counter::read(&root),
             forms,
             targets: targets

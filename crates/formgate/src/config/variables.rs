@@ -26,7 +26,8 @@ pub(super) fn expand_all(value: &mut Spanned<DeValue<'_>>, path: &str, problems:
                 let cause = "must be a variable's bare name, such as \"SLACK_URL\"";
                 problems.add(name.span().start, &format!("{path}.{IF_SET}"), cause.into());
             }
-            *table = std::mem::take(table).into_iter().filter(|(_, item)| !is_left_out(item)).collect();
+            *table =
+                std::mem::take(table).into_iter().filter(|(_, item)| !is_left_out(item)).collect();
             for (key, item) in table.iter_mut() {
                 let dot = if path.is_empty() { "" } else { "." };
                 expand_all(item, &format!("{path}{dot}{}", key.get_ref()), problems);

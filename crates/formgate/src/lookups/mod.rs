@@ -13,6 +13,7 @@ mod examine;
 mod feeds;
 mod llm;
 mod location;
+mod rdap;
 mod reply;
 
 use std::collections::BTreeMap;
@@ -30,6 +31,7 @@ use self::cache::Cache;
 pub(crate) use self::feeds::Feeds;
 use self::location::Databases;
 pub(crate) use self::location::Edge;
+pub(crate) use self::rdap::{NoAnswer, Registration, is_reportable};
 use crate::clock::{self, Millis, span_text};
 use crate::config::{Form, LookupSettings};
 use crate::metrics::METRICS;
@@ -48,7 +50,7 @@ pub(crate) struct Question<'a> {
 /// Something that a look-up found.
 pub(crate) struct Note {
     signal: Signal,
-    detail: String,
+    pub(crate) detail: String,
     field: Option<String>,
     /// What the visitor probably meant in that field.
     hint: Option<String>,
@@ -96,6 +98,7 @@ pub(crate) struct Lookups {
     cache: Cache,
     databases: Databases,
     resolver: dns::Resolver,
+    registries: rdap::Registries,
 }
 
 impl Lookups {
@@ -105,6 +108,7 @@ impl Lookups {
             cache: Cache::new(secret),
             databases: Databases::default(),
             resolver: dns::Resolver::default(),
+            registries: rdap::Registries::default(),
         }
     }
 

@@ -1,6 +1,6 @@
 //! HTTP for look-ups: no reply is read beyond a size that the caller names.
 
-use reqwest::{Client, RequestBuilder, StatusCode};
+use reqwest::{Client, RequestBuilder, Response, StatusCode};
 use serde::de::DeserializeOwned;
 
 use super::Unavailable;
@@ -18,8 +18,13 @@ impl Reply {
         max_bytes: usize,
     ) -> Result<Self, Unavailable> {
         let client = web_client().map_err(|error| Unavailable(format!("{error:#}")))?;
-        let failed = |error| Unavailable(cause_of(error));
-        let mut response = request(&client).send().await.map_err(failed)?;
+        Self::read(request(&client).send().await.map_err(failed)?, max_bytes).await
+    }
+
+    pub(super) async fn read(
+        mut response: Response,
+        max_bytes: usize,
+    ) -> Result<Self, Unavailable> {
         let mut body = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(failed)? {
             if body.len() + chunk.len() > max_bytes {
@@ -63,4 +68,8 @@ impl Reply {
         serde_json::from_slice(&self.body)
             .map_err(|_| Unavailable(format!("an unreadable reply, status {}", status.as_u16())))
     }
+}
+
+fn failed(error: reqwest::Error) -> Unavailable {
+    Unavailable(cause_of(error))
 }

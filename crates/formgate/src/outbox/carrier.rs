@@ -114,7 +114,6 @@ fn asked_wait(headers: &HeaderMap) -> Option<Millis> {
 pub(crate) struct Depot {
     pub(crate) store: Store,
     pub(crate) counters: Arc<Counters>,
-    #[allow(dead_code)]
     pub(crate) lookups: Arc<Lookups>,
     alerted: Vec<String>,
 }

@@ -1,6 +1,7 @@
 //! Delivers stored submissions, at least once each, but a call at most once.
 //! Every target has a worker of its own.
 
+pub(crate) mod abuse;
 mod access_token;
 mod answer;
 mod auto_reply;
@@ -40,6 +41,7 @@ pub(crate) fn carrier_for(
         Service::AutoReply(settings) => {
             Box::new(auto_reply::Replier::new(name, settings, config, depot)?)
         }
+        Service::Abuse(settings) => Box::new(abuse::AbuseDesk::new(settings, config, depot)?),
         Service::Discord(settings) => Box::new(channel(Dialect::Discord, settings)?),
         Service::Sheets(settings) => Box::new(sheets::Sheet::new(settings)?),
         Service::Slack(settings) => Box::new(channel(Dialect::Slack, settings)?),

@@ -134,7 +134,10 @@ mod tests {
         for _ in 0..4 {
             let mut record = Record::new("callback", Decision::Allow, None, DAY);
             record.phone = Some(number.into());
-            nodes[0].add_record(&record, None, &[Recipient { target: "call".into(), is_brief: false }]).await.unwrap();
+            nodes[0]
+                .add_record(&record, None, &[Recipient { target: "call".into(), is_brief: false }])
+                .await
+                .unwrap();
             ids.push(format!("{}-call", record.id));
         }
         let claim = async |node: &Store, id: &str| {

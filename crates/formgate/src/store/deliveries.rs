@@ -179,7 +179,6 @@ impl Store {
     }
 
     /// Says whether the delivery was in the state `from`.
-    #[allow(dead_code)]
     pub(crate) async fn move_delivery(
         &self,
         id: &str,

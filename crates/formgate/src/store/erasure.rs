@@ -43,5 +43,8 @@ impl Store {
 /// Deletes what belongs to a record, if that is gone.
 pub(super) fn dependants(id: &str) -> Vec<Statement> {
     const ORPHANED: &str = "record_id = ?1 AND NOT EXISTS (SELECT 1 FROM records WHERE id = ?1)";
-    vec![sql!(format!("DELETE FROM deliveries WHERE {ORPHANED}"), id)]
+    vec![
+        sql!(format!("DELETE FROM deliveries WHERE {ORPHANED}"), id),
+        sql!(format!("UPDATE abuse_reports SET research = NULL WHERE {ORPHANED}"), id),
+    ]
 }

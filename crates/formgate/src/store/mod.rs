@@ -3,6 +3,7 @@
 //! Each table has a file with its SQL. That SQL keeps to what SQLite and PostgreSQL share, and
 //! a transaction is a list of statements that is sent as a whole.
 
+mod abuse_reports;
 mod calls;
 mod deliveries;
 mod erasure;
@@ -24,6 +25,7 @@ use std::sync::Arc;
 
 use anyhow::Context as _;
 
+pub(crate) use self::abuse_reports::{AbuseReport, Research};
 pub(crate) use self::calls::{CallClaim, Claimed};
 pub(crate) use self::deliveries::{Attempted, Delivery, NewDeliveries, Notice, Recipient};
 pub(crate) use self::journal::JournalPage;

@@ -92,6 +92,13 @@ impl Door {
 }
 
 impl Record {
+    /// How the id of a sample from `formgate doctor` starts. No ULID starts with a letter.
+    pub(crate) const SAMPLE_PREFIX: &str = "TEST";
+
+    pub(crate) fn is_sample(&self) -> bool {
+        self.id.starts_with(Self::SAMPLE_PREFIX)
+    }
+
     pub(crate) fn new(form: &str, decision: Decision, ip: Option<IpAddr>, time: Millis) -> Self {
         Self {
             id: new_id(time),

@@ -1,5 +1,6 @@
 //! End-to-end tests: the real binary, talked to over loopback.
 
+mod abuse;
 mod accuracy;
 mod applications_example;
 mod backup;
@@ -30,6 +31,7 @@ mod openapi;
 mod operations;
 mod proxy;
 mod retention;
+mod rdap;
 mod setup;
 mod sheets;
 mod support;

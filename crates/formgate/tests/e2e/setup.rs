@@ -28,6 +28,7 @@ fn all_mistakes_come_at_once_with_line_cause_and_advice() {
         ("trusted_proxies = ['nginx']", "\"private\" or \"cloudflare\""),
         ("max_fields = '9'", "whole number"),
         ("[forms.contact]", ""),
+        ("if_set = '${HOME}'", "a variable's bare name"),
         ("on_spam = 'drop'", "`silent`, `reject`, `invalid`"),
         ("deliver = ['inbx']", "did you mean `inbox`?"),
         ("origins = ['https://example.org/kontakt']", "write https://example.org"),

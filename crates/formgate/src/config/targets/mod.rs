@@ -1,6 +1,7 @@
 //! `[targets.NAME]`: where submissions go.
 
 mod auto_reply;
+mod abuse;
 mod chat;
 mod microsoft365;
 mod sheets;
@@ -17,6 +18,7 @@ use formgate_core::internal::Quota;
 use serde::Deserialize;
 
 pub(crate) use self::auto_reply::AutoReply;
+pub(crate) use self::abuse::{Abuse, AbuseMode};
 pub(crate) use self::chat::Chat;
 pub(crate) use self::microsoft365::Microsoft365;
 pub(crate) use self::sheets::{Column, ServiceAccount, Sheets};
@@ -46,6 +48,7 @@ pub(crate) struct Target {
 #[derive(Clone, Debug)]
 pub(crate) enum Service {
     AutoReply(AutoReply),
+    Abuse(Abuse),
     Discord(Chat),
     Sheets(Sheets),
     Slack(Chat),
@@ -58,6 +61,7 @@ pub(crate) enum Service {
 #[serde(rename_all = "snake_case")]
 enum Kind {
     AutoReply,
+    Abuse,
     Discord,
     Sheets,
     Slack,
@@ -71,6 +75,7 @@ impl Service {
     pub(crate) fn usual_decisions(&self) -> &'static [Decision] {
         match self {
             Self::AutoReply(_) => &[Decision::Allow],
+            Self::Abuse(_) => &[Decision::Spam],
             Self::Discord(_) | Self::Slack(_) => {
                 &[Decision::Spam, Decision::Limited, Decision::Blocked]
             }
@@ -99,7 +104,7 @@ impl Service {
             Self::AutoReply(_) => vec![Quota::new(100, HOUR)],
             Self::Discord(_) | Self::Sheets(_) | Self::Slack(_) => vec![Quota::new(5, 10 * SECOND)],
             Self::Smtp(smtp) => smtp.usual_pace(),
-            Self::Vapi(_) | Self::Webhook(_) => Vec::new(),
+            Self::Abuse(_) | Self::Vapi(_) | Self::Webhook(_) => Vec::new(),
         }
     }
 
@@ -107,7 +112,7 @@ impl Service {
         match self {
             Self::Discord(_) | Self::Slack(_) => true,
             Self::AutoReply(_) | Self::Sheets(_) | Self::Smtp(_) | Self::Webhook(_) => false,
-            Self::Vapi(_) => false,
+            Self::Abuse(_) | Self::Vapi(_) => false,
         }
     }
 }
@@ -127,6 +132,7 @@ impl Target {
         let alerts = section.get("alerts");
         let service = match kind {
             Kind::AutoReply => Service::AutoReply(AutoReply::read(section)?),
+            Kind::Abuse => Service::Abuse(Abuse::read(section)?),
             Kind::Discord => Service::Discord(Chat::read(section)?),
             Kind::Sheets => Service::Sheets(Sheets::read(section)?),
             Kind::Slack => Service::Slack(Chat::read(section)?),

@@ -112,19 +112,21 @@ impl Server {
 
     /// For a command that talks to mocks: they share the test's runtime, so it must not block that.
     pub(crate) async fn run_beside(&self, args: &[&str]) -> Result<String, String> {
+        outcome(self.output_beside(args).await)
+    }
+
+    async fn output_beside(&self, args: &[&str]) -> Output {
         let mut command = self.command(args);
-        outcome(tokio::task::spawn_blocking(move || command.output().unwrap()).await.unwrap())
+        tokio::task::spawn_blocking(move || command.output().unwrap()).await.unwrap()
     }
 
     pub(crate) fn run(&self, args: &[&str]) -> String {
         self.try_run(args).unwrap()
     }
 
-    /// `formgate doctor`: whether it passed, and all that it printed. The mocks share the test's
-    /// runtime, so the command must not block it.
+    /// `formgate doctor`: whether it passed, and all that it printed.
     pub(crate) async fn examine(&self, args: &[&str]) -> (bool, String) {
-        let mut command = self.command(&[&["doctor"], args].concat());
-        let output = tokio::task::spawn_blocking(move || command.output().unwrap()).await.unwrap();
+        let output = self.output_beside(&[&["doctor"], args].concat()).await;
         (
             output.status.success(),
             String::from_utf8([output.stdout, output.stderr].concat()).unwrap(),

@@ -51,6 +51,10 @@ class Printer:
         seen = {
             "recipients": envelope.rcpt_tos,
             "headers": {name.lower(): str(value) for name, value in mail.items()},
+            "parts": [
+                [part.get_content_type(), (part.get_payload(decode=True) or b"").decode()]
+                for part in mail.iter_parts()
+            ],
             "body": mail.get_body(("plain",)).get_content().replace("\r\n", "\n"),
         }
         print(json.dumps(seen), flush=True)

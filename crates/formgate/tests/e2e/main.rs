@@ -5,6 +5,7 @@ mod accuracy;
 mod applications_example;
 mod backup;
 mod booking_example;
+mod callback_example;
 mod calls;
 mod captchas;
 mod chat;

@@ -12,20 +12,20 @@ use tempfile::NamedTempFile;
 
 use crate::support::*;
 
-const SECRET: &str = "hunter2~a+b&c";
+pub(crate) const SECRET: &str = "hunter2~a+b&c";
 /// The start of every token, and of every login in base64.
 const TOKEN_MARKS: [&str; 2] = ["eyJtoken", "dXNlcj1"];
 
-struct Microsoft {
-    login: Mock,
-    smtp: Smtp,
+pub(crate) struct Microsoft {
+    pub(crate) login: Mock,
+    pub(crate) smtp: Smtp,
     /// Holds the one token that the SMTP server takes.
     valid: NamedTempFile,
 }
 
 impl Microsoft {
     /// The first token requests end in these statuses; 0 is no answer at all.
-    async fn start(troubles: &'static [u16], smtp_args: &[&str]) -> Option<Self> {
+    pub(crate) async fn start(troubles: &'static [u16], smtp_args: &[&str]) -> Option<Self> {
         let valid = NamedTempFile::new().unwrap();
         let path = valid.path().to_owned();
         let args = ["--xoauth2", "forms@example.org", path.to_str().unwrap()];

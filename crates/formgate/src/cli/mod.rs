@@ -1,7 +1,7 @@
 //! The command line: one file a command.
 
-mod backup;
 mod abuse;
+mod backup;
 mod check;
 mod counter;
 mod doctor;

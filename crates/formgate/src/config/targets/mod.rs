@@ -1,14 +1,14 @@
 //! `[targets.NAME]`: where submissions go.
 
-mod auto_reply;
 mod abuse;
+mod auto_reply;
 mod chat;
 mod microsoft365;
 mod sheets;
 mod smtp;
 mod template;
-mod via;
 mod vapi;
+mod via;
 mod webhook;
 
 use std::time::Duration;
@@ -17,15 +17,15 @@ use formgate_core::Decision;
 use formgate_core::internal::Quota;
 use serde::Deserialize;
 
-pub(crate) use self::auto_reply::AutoReply;
 pub(crate) use self::abuse::{Abuse, AbuseMode};
+pub(crate) use self::auto_reply::AutoReply;
 pub(crate) use self::chat::Chat;
 pub(crate) use self::microsoft365::Microsoft365;
 pub(crate) use self::sheets::{Column, ServiceAccount, Sheets};
 pub(crate) use self::smtp::{Smtp, SmtpLogin, SmtpSecurity};
 pub(crate) use self::template::Template;
-pub(super) use self::via::{check_via, parse_mail_target};
 pub(crate) use self::vapi::Vapi;
+pub(super) use self::via::{check_via, parse_mail_target};
 pub(crate) use self::webhook::Webhook;
 use super::limits::read_quota;
 use super::reader::Section;
@@ -94,6 +94,7 @@ impl Service {
     /// The SMTP target that it sends through, and whose pace it shares.
     pub(crate) fn via(&self) -> Option<&str> {
         match self {
+            Self::Abuse(abuse) => Some(&abuse.via),
             Self::AutoReply(reply) => Some(&reply.via),
             _ => None,
         }

@@ -76,7 +76,7 @@ async fn draft_of(
     let research = stored.research.as_ref().unwrap_or(&nothing);
     let reporter = match config.targets.get(&stored.target).map(|target| &target.service) {
         Some(Service::Abuse(abuse)) => {
-            abuse.mail(&config.targets).map(|mail| Reporter::new(abuse, mail))
+            config.mail_target(&abuse.via).ok().map(|mail| Reporter::new(abuse, mail))
         }
         _ => None,
     };

@@ -38,7 +38,7 @@ pub(super) struct AbuseDesk {
 
 impl AbuseDesk {
     pub(super) fn new(settings: &Abuse, config: &Config, depot: &Depot) -> anyhow::Result<Self> {
-        let mail = settings.mail(&config.targets).context("`via` names no mail target")?;
+        let mail = config.mail_target(&settings.via)?;
         Ok(Self {
             settings: settings.clone(),
             lookups: Arc::clone(&config.lookups),

@@ -10,7 +10,7 @@ export default [
     languageOptions: { sourceType: "script", globals: globals.browser },
   },
   {
-    files: ["examples/{applications,booking}/*.js"],
+    files: ["examples/{applications,booking}/*.js", "bench/*.js"],
     languageOptions: { sourceType: "module", globals: globals.node },
   },
   // Tests run in Node and hand functions to the page.

@@ -1,4 +1,4 @@
--- wrk script. "flood" sends from one address; "distinct" sends other messages from 100,000.
+-- wrk script: distinct messages, from a number of addresses in turn. load.py gives the arguments.
 local words = {}
 for word in ([[hello we would like to book a table for our family on the evening of next week
 and wanted to ask whether you have room please let me know if there is parking nearby my
@@ -7,11 +7,12 @@ nächste Woche vereinbaren bitte rufen Sie mich zurück vielen Dank und freundli
   words[#words + 1] = word
 end
 
-local phrases, count, flood = {}, 0, false
+local phrases, count, senders, length, pause = {}
 
 function init(args)
-  flood = args[1] == "flood"
-  math.randomseed(1)
+  count, senders, length, pause = tonumber(args[1]), tonumber(args[2]), tonumber(args[3]), tonumber(args[4])
+  if pause > 0 then delay = function() return pause end end
+  math.randomseed(count + 1)
   for number = 1, 4096 do
     local phrase = {}
     for position = 1, 21 do phrase[position] = words[math.random(#words)] end
@@ -25,11 +26,11 @@ local HEAD = "POST /f/contact HTTP/1.1\r\nHost: localhost\r\nContent-Type: appli
 
 function request()
   count = count + 1
-  local sender = flood and 1 or count % 100000
-  local function phrase() return phrases[math.random(#phrases)] end
+  local sender, message = count % senders, {}
+  for position = 1, length do message[position] = phrases[math.random(#phrases)] end
   local body = string.format(
-    '{"name":"Anna Beispiel","email":"anna%d@example.org","phone":"+49 151 2%07d","message":"%s %s %s %s"}',
-    count, count % 10000000, phrase(), phrase(), phrase(), phrase())
+    '{"name":"Anna Beispiel","email":"anna%d@example.org","phone":"+49 151 2%07d","message":"%s"}',
+    count, count % 10000000, table.concat(message, " "))
   return string.format("%sX-Forwarded-For: 198.%d.%d.%d\r\nContent-Length: %d\r\n\r\n%s", HEAD,
     18 + math.floor(sender / 65536), math.floor(sender / 256) % 256, sender % 256, #body, body)
 end

@@ -4,18 +4,23 @@ import json
 import os
 import socket
 import subprocess
+import tempfile
 import time
 from collections import Counter
 from pathlib import Path
+from typing import Self
 
-FORMGATE = Path(__file__).resolve().parent.parent / "target/release/formgate"
+ROOT = Path(__file__).resolve().parent.parent
+FORMGATE = Path(os.environ.get("FORMGATE_BIN", ROOT / "target/release/formgate")).resolve()
 
 
 class Server:
     name: str
 
-    def __init__(self, directory: Path) -> None:
-        self.directory = directory
+    def __enter__(self) -> Self:
+        # Under target/, since /tmp can be memory, where a commit costs nothing.
+        self.temporary = tempfile.TemporaryDirectory(dir=ROOT / "target")
+        self.directory = directory = Path(self.temporary.name)
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port: int = probe.getsockname()[1]
         log = (directory / "log").open("w")
@@ -24,10 +29,14 @@ class Server:
         for _ in range(200):
             with socket.socket() as probe:
                 if probe.connect_ex(("127.0.0.1", self.port)) == 0:
-                    return
+                    return self
             time.sleep(0.05)
         self.stop()
         raise RuntimeError(f"{self.name} did not start: {(directory / 'log').read_text()}")
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+        self.temporary.cleanup()
 
     def prepare(self) -> list[str]:
         """Writes the config, and gives the command."""
@@ -42,8 +51,14 @@ class Server:
         return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
     def peak_mib(self) -> float:
+        return self._mib("VmHWM:")
+
+    def resident_mib(self) -> float:
+        return self._mib("VmRSS:")
+
+    def _mib(self, name: str) -> float:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return int(status.split("VmHWM:")[1].split()[0]) / 1024
+        return int(status.split(name)[1].split()[0]) / 1024
 
     def stop(self) -> None:
         self.process.terminate()
@@ -53,11 +68,16 @@ class Server:
 class Formgate(Server):
     name = "formgate"
 
+    def __init__(self, settings: str = "") -> None:
+        """`settings` continue the table [server]."""
+        self.settings = settings
+
     def prepare(self) -> list[str]:
         (self.directory / "formgate.toml").write_text(f"""
             [server]
             listen = "127.0.0.1:{self.port}"
             trusted_proxies = ["127.0.0.1"]
+            {self.settings}
             [forms.contact]
             token = "optional"
         """)
@@ -70,6 +90,19 @@ class Formgate(Server):
             for record in map(json.loads, export.stdout or []):
                 counts[record["decision"]] += record["count"]
         return counts
+
+
+class Express(Server):
+    name = "Express"
+
+    def prepare(self) -> list[str]:
+        return [
+            "env",
+            "NODE_ENV=production",
+            "node",
+            str(ROOT / "bench/express.js"),
+            str(self.port),
+        ]
 
 
 class Nginx(Server):

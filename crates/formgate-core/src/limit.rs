@@ -54,9 +54,9 @@ impl Window {
         let mut usage = Usage {
             remaining: quota.max.saturating_sub(live.len() as u32),
             reset_in: next_to_matter.map_or(0, |hit| hit + quota.per - now),
-            idle_for: self.hits.last().map(|&hit| now.saturating_sub(hit)),
+            idle_for: self.credible(quota, now).last().map(|&hit| now.saturating_sub(hit)),
         };
-        if self.cooling_until > now {
+        if (now + 1..=now + quota.lifetime() + quota.cool_down).contains(&self.cooling_until) {
             let window_wait = if usage.remaining == 0 { usage.reset_in } else { 0 };
             usage.reset_in = window_wait.max(self.cooling_until - now);
             usage.remaining = 0;
@@ -66,6 +66,7 @@ impl Window {
 
     /// Counts a hit. The caller has seen in [`Self::usage`] that there is room.
     pub fn take(&mut self, quota: &Quota, now: Millis) {
+        self.hits.truncate(self.credible(quota, now).len());
         // Dropping aged hits only once they are the greater part keeps a long window cheap.
         let aged = self.hits.len() - self.live(quota, now).len();
         if aged * 2 >= self.hits.len() {
@@ -92,7 +93,14 @@ impl Window {
     }
 
     fn live(&self, quota: &Quota, now: Millis) -> &[Millis] {
-        &self.hits[self.hits.partition_point(|&hit| hit + quota.per <= now)..]
+        let hits = self.credible(quota, now);
+        &hits[hits.partition_point(|&hit| hit + quota.per <= now)..]
+    }
+
+    /// Leaves out hits far in the future: a clock that is set back a year must not make anyone
+    /// wait that long.
+    fn credible(&self, quota: &Quota, now: Millis) -> &[Millis] {
+        &self.hits[..self.hits.partition_point(|&hit| hit <= now + quota.lifetime())]
     }
 }
 
@@ -171,6 +179,14 @@ mod tests {
         let (window, _, now) = play(&quota, &[0, 90]);
         assert_eq!(window.usage(&quota, now).reset_in, 500);
         assert_eq!(window.usage(&quota, now + 500).remaining, 2);
+    }
+
+    #[test]
+    fn a_clock_that_is_set_back_at_most_doubles_the_wait() {
+        let quota = Quota { max: 2, per: 100, cool_down: 200 };
+        let (window, _, now) = play(&quota, &[0, 0]);
+        let wait = |back| window.usage(&quota, now - back).reset_in;
+        assert_eq!([wait(0), wait(50), wait(200), wait(201)], [200, 250, 400, 0]);
     }
 
     #[test]

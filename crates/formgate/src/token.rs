@@ -68,6 +68,13 @@ pub(crate) struct Token {
     pub(crate) expires: Millis,
 }
 
+impl Token {
+    /// Unknown where the clock has been set back by more than the clocks of nodes can differ.
+    pub(crate) fn time_taken(&self, now: Millis) -> Option<Millis> {
+        (self.terms.started <= now + 5 * SECOND).then(|| now.saturating_sub(self.terms.started))
+    }
+}
+
 /// Signs with the server's secret, and accepts what that or a previous one signed.
 pub(crate) struct Signer {
     keys: Vec<hmac::Key>,

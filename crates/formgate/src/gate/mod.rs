@@ -2,6 +2,7 @@
 
 mod admit;
 mod claims;
+mod clock_watch;
 mod confirm;
 mod consult;
 mod count;

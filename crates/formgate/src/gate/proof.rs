@@ -29,8 +29,9 @@ impl Proof {
 
     pub(super) fn note(&self, arrival: &Arrival<'_>, findings: &mut Findings) {
         if let Some(token) = self.good_token() {
-            let taken = clock::now().saturating_sub(token.terms.started);
-            if let Some(signal) = haste(arrival.form, taken) {
+            if let Some(taken) = token.time_taken(clock::now())
+                && let Some(signal) = haste(arrival.form, taken)
+            {
                 findings.add(signal, &format!("{:.1} s", taken as f64 / 1_000.0));
             }
             return;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use parking_lot::RwLock;
 
+use super::clock_watch::ClockWatch;
 use super::readiness::LastProbe;
 use super::refusals::Tallies;
 use super::repeats::Turns;
@@ -24,6 +25,7 @@ pub(crate) struct Services {
     /// The stored list entries, kept current by the upkeep.
     pub(super) lists: RwLock<Lists>,
     pub(super) lists_revision: tokio::sync::Mutex<u64>,
+    pub(super) clock_watch: ClockWatch,
     pub(super) tallies: Tallies,
     pub(super) visits: Visits,
     pub(super) turns: Turns,
@@ -47,6 +49,7 @@ impl Services {
             new_deliveries: NewDeliveries::default(),
             lists: RwLock::new(lists),
             lists_revision: revision.into(),
+            clock_watch: ClockWatch::default(),
             tallies: Tallies::default(),
             visits: Visits::default(),
             turns: Turns::default(),

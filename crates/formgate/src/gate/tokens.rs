@@ -86,6 +86,7 @@ impl Gate {
         }
         // No record holds this token, so only the journal keeps it spent across a crash.
         services.counters.flush().await?;
-        Ok(Redeemed::Good { haste: haste(form, now.saturating_sub(token.terms.started)), token })
+        let haste = token.time_taken(now).and_then(|taken| haste(form, taken));
+        Ok(Redeemed::Good { haste, token })
     }
 }

@@ -21,6 +21,7 @@ impl Gate {
             every(FLUSH_EVERY, "store the counters", || self.flush()),
             every(STORE_POLL, "read the lists", || self.sync_lists()),
             every(STORE_POLL, "learn from the marks", || self.sync_lessons()),
+            every(FLUSH_EVERY, "follow the clock", || self.follow_clock()),
             every(SWEEP_EVERY, "sweep", || self.sweep()),
             every(SWEEP_EVERY, "delete old records", || self.sweep_store()),
             every(SWEEP_EVERY, "read the MMDB files", || self.read_databases()),
@@ -58,6 +59,9 @@ impl Gate {
 
     /// Where nodes share a database, one of them doing this is enough.
     async fn sweep_store(&self) -> anyhow::Result<()> {
+        if !self.trusts_clock().await? {
+            return Ok(());
+        }
         let retention = &self.config.privacy.retention;
         let records = self.services.store.sweep(retention, clock::now()).await?;
         if records > 0 {

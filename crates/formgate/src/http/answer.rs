@@ -101,6 +101,7 @@ impl Answer {
                     (cause.code(), "request.upload", Some(field.clone()))
                 }
                 Unreadable::TooLarge { .. } => (cause.code(), "request.too_large", None),
+                Unreadable::Busy => (cause.code(), "unavailable", None),
                 _ => (cause.code(), "request.unreadable", None),
             },
         };

@@ -62,7 +62,7 @@ async fn stalled_large_bodies_share_a_bounded_memory() {
         })
     });
     let (refusal, _) = futures_util::future::select_ok(answers).await.unwrap();
-    assert!(refusal.starts_with("HTTP/1.1 503") && refusal.contains("too many large"), "{refusal}");
+    assert!(refusal.starts_with("HTTP/1.1 503") && refusal.contains("request.busy"), "{refusal}");
 }
 
 #[tokio::test]

@@ -10,6 +10,7 @@ mod calls;
 mod captchas;
 mod chat;
 mod check_command;
+mod clock_jumps;
 mod cloudflare;
 mod contact_example;
 mod crowds;

@@ -30,7 +30,8 @@ impl Inbox {
     }
 
     async fn send_record(&self, delivery: &Delivery, record: &Record) -> Result<(), Setback> {
-        let letter = Letter::about(record, self.mailer.language(&record.form), &self.settings);
+        let letter =
+            Letter::about(record, self.mailer.language(&record.form), Some(&self.settings));
         let mut head = (self.mailer.head(&delivery.id, record.time, &self.settings.to))
             .raw_header(header("X-Formgate-Decision", record.decision.as_str()));
         if let Some(visitor) = visitor_mailbox(record) {

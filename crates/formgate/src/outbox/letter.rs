@@ -45,15 +45,15 @@ const GERMAN: Words = Words {
 
 impl Letter {
     /// No template can hide that a message is doubtful, or why.
-    pub(super) fn about(record: &Record, language: Language, settings: &Smtp) -> Self {
+    pub(super) fn about(record: &Record, language: Language, templates: Option<&Smtp>) -> Self {
         let words = match language {
             Language::En => &ENGLISH,
             Language::De => &GERMAN,
         };
         let is_suspect = record.decision != Decision::Allow && record.released.is_none();
-        let subject = (render(settings.subject.as_ref(), record))
+        let subject = (render(templates.and_then(|mail| mail.subject.as_ref()), record))
             .map_or_else(|| usual_subject(record, words), |subject| as_subject(&subject));
-        let body = match render(settings.body.as_ref(), record) {
+        let body = match render(templates.and_then(|mail| mail.body.as_ref()), record) {
             Some(body) if is_suspect => body + "\n" + &verdict(record, words),
             Some(body) => body,
             None => all_fields(record) + &verdict(record, words),

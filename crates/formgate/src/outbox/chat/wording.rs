@@ -31,7 +31,7 @@ fn pick(language: Language, english: &'static str, german: &'static str) -> &'st
 }
 
 pub(super) fn submission(record: &Record, language: Language) -> Message {
-    let Letter { subject, body } = Letter::about(record, language);
+    let Letter { subject, body } = Letter::about(record, language, None);
     let headline = format!("{} ({})", pick(language, "New message", "Neue Nachricht"), record.form);
     Message { headline, text: format!("{subject}\n\n{}", body.trim_end()) }
 }

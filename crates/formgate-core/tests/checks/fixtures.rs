@@ -15,6 +15,7 @@ type Map<T> = BTreeMap<String, T>;
 struct Case {
     language: Option<Language>,
     region: Option<String>,
+    call_regions: Option<Vec<String>>,
     honeypots: Vec<String>,
     keywords: Vec<String>,
     rules: Map<Rule>,
@@ -50,6 +51,7 @@ impl Case {
         let mut policy = Policy::default();
         policy.rules.language = self.language;
         policy.rules.region = self.region.clone();
+        policy.rules.call_regions = self.call_regions.clone();
         policy.rules.honeypots = self.honeypots.clone();
         policy.rules.keywords = Keywords::new(&self.keywords).unwrap();
         for (name, &Rule { kind, required, min, max }) in &self.rules {

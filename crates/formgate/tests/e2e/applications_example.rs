@@ -8,7 +8,10 @@ use crate::support::*;
 
 async fn start() -> (Server, Mock) {
     let app = Mock::accepting().await;
-    (Server::start_exactly(&example("applications"), &[("APP_URL", &app.url)]), app)
+    // The usual proof of work takes a debug build many seconds.
+    let config =
+        example("applications").replace("[forms.applications]", "[forms.applications]\nwork = 2");
+    (Server::start_exactly(&config, &[("APP_URL", &app.url)]), app)
 }
 
 async fn apply(server: &Server, fields: &Value, seconds: u64, address: &str) -> Reply {

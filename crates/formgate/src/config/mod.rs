@@ -3,6 +3,7 @@
 mod akismet;
 mod captcha;
 mod cloudflare;
+mod cluster;
 mod email_lookups;
 mod feeds;
 mod form;
@@ -35,6 +36,7 @@ use toml::de::DeValue;
 
 pub(crate) use self::captcha::{Captcha, CaptchaKind, Fail};
 pub(crate) use self::cloudflare::Cloudflare;
+pub(crate) use self::cluster::Cluster;
 pub(crate) use self::email_lookups::{Dns, EmailValidator};
 pub(crate) use self::feeds::{Feed, FeedKind, RangeAction, Source};
 pub(crate) use self::form::{Form, origin_is_among};
@@ -59,6 +61,7 @@ const DEMO: &str = include_str!("../../assets/demo.toml");
 #[derive(Debug)]
 pub(crate) struct Config {
     pub(crate) server: Server,
+    pub(crate) cluster: Cluster,
     pub(crate) forms: BTreeMap<String, Arc<Form>>,
     pub(crate) limiters: BTreeMap<String, Arc<Form>>,
     pub(crate) proxies: Vec<Proxy>,
@@ -127,11 +130,13 @@ impl Config {
         let proxies = (root.elements("proxy").iter())
             .filter_map(|route| Proxy::read(&route.section(), &forms, &limiters))
             .collect();
+        let server = Server::read(&root.section("server"));
         Self {
             limiters,
             proxies,
             akismet: akismet::read(&root, &forms),
-            server: Server::read(&root.section("server")),
+            cluster: Cluster::read(&root.section("cluster"), &server),
+            server,
             lists: lists::read(&root.section("lists")),
             cloudflare: root.item("cloudflare").and_then(|item| Cloudflare::read(&item.section())),
             privacy: Privacy::read(&root.section("privacy")),
@@ -155,6 +160,7 @@ impl Config {
             ("server.data_dir", old.data_dir != new.data_dir),
             ("server.secret", old.secret != new.secret),
             ("server.counter_memory", old.counter_memory != new.counter_memory),
+            ("[cluster]", self.cluster != other.cluster),
         ];
         keys.into_iter().filter_map(|(key, differs)| differs.then_some(key)).collect()
     }

@@ -61,3 +61,16 @@ fn broken_toml_is_reported_by_line() {
     let report = server.try_run(&["serve"]).unwrap_err();
     assert!(report.contains("line 2:") && report.contains("line 4:"), "{report}");
 }
+
+#[test]
+fn nodes_of_a_cluster_need_a_secret() {
+    for line in ["redis = 'redis://127.0.0.1:1'", "postgres = 'postgres://127.0.0.1:1/formgate'"] {
+        let server = Server::unstarted(&[]);
+        server.write_config(&format!("[forms.contact]\n[cluster]\n{line}"));
+        let report = server.try_run(&["serve"]).unwrap_err();
+        assert!(
+            report.contains("line 3: cluster.") && report.contains("needs `secret`"),
+            "{report}"
+        );
+    }
+}

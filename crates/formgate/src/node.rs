@@ -15,7 +15,7 @@ use crate::gate::{Gate, Services};
 use crate::http::{self, Doors};
 use crate::metrics::METRICS;
 use crate::outbox::{self, Depot};
-use crate::store::Store;
+use crate::store::{self, Member, Store};
 
 /// How long running requests and deliveries get to finish.
 pub(crate) const SHUTDOWN_GRACE: Duration = Duration::from_secs(10);
@@ -27,6 +27,8 @@ pub(crate) struct Node {
     pub(crate) gate: Arc<Gate>,
     doors: watch::Sender<Arc<Doors>>,
     shift: Shift,
+    /// Among the nodes on a shared store. It outlasts a config.
+    membership: Shift,
     _lock: File,
 }
 
@@ -39,18 +41,21 @@ struct Shift {
 
 impl Node {
     pub(crate) async fn start(mut config: Config) -> anyhow::Result<Self> {
-        let store = Store::open(&config.server.data_dir)?;
         let lock = lock(&config.server.data_dir)?;
+        let store = Store::open(&config).await?;
         let services = Services::start(&config.server, store).await?;
         if config.is_demo {
             config.server.api_keys.push(http::demo_api_key(&services.secret));
         }
         let gate = Arc::new(Gate::open(config, services).await?);
-        let shift = Shift::default();
+        let (shift, membership) = (Shift::default(), Shift::default());
+        if gate.services.store.is_shared() {
+            membership.join(&gate).await?;
+        }
         shift.deliver(&gate).await?;
         shift.keep_up(&gate);
         let doors = watch::Sender::new(Arc::new(Doors::new(Arc::clone(&gate), None)));
-        Ok(Self { gate, doors, shift, _lock: lock })
+        Ok(Self { gate, doors, shift, membership, _lock: lock })
     }
 
     pub(crate) fn doors(&self) -> CurrentDoors {
@@ -83,12 +88,27 @@ impl Node {
     /// Lets deliveries that have begun finish, and stores what was counted in memory only.
     pub(crate) async fn stop(self) -> anyhow::Result<()> {
         let _ = tokio::time::timeout(SHUTDOWN_GRACE, self.shift.end()).await;
+        self.membership.end().await;
         self.gate.flush().await?;
         self.gate.services.store.settle().await
     }
 }
 
 impl Shift {
+    async fn join(&self, gate: &Gate) -> anyhow::Result<()> {
+        let (services, server) = (&gate.services, &gate.config.server);
+        if let Some(file) = store::left_behind(&server.data_dir) {
+            tracing::warn!(
+                "{} is not in use, and erasing does not reach it; \
+                 delete it once `formgate migrate` has moved it to PostgreSQL",
+                file.display()
+            );
+        }
+        let member = Member::join(&services.store, &services.secret, server).await?;
+        self.tasks.spawn(member.stay(self.stop.clone()));
+        Ok(())
+    }
+
     async fn deliver(&self, gate: &Gate) -> anyhow::Result<()> {
         let news = &gate.services.new_deliveries;
         outbox::start(&gate.config, &depot_of(gate), news, &self.stop, &self.tasks).await
@@ -120,8 +140,9 @@ fn depot_of(gate: &Gate) -> Depot {
     Depot::new(&gate.config, &services.store, &services.counters, &services.lookups)
 }
 
-/// Two servers on one database would each count for themselves and deliver everything twice.
-fn lock(data_dir: &Path) -> anyhow::Result<File> {
+/// Two servers on one data directory would each count for themselves and deliver everything twice.
+pub(crate) fn lock(data_dir: &Path) -> anyhow::Result<File> {
+    store::make_data_dir(data_dir)?;
     let path = data_dir.join("server.lock");
     let file = File::create(&path).with_context(|| format!("cannot write {}", path.display()))?;
     match file.try_lock() {

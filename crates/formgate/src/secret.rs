@@ -45,9 +45,13 @@ impl Secret {
         Ok(secret)
     }
 
+    pub(crate) fn is_kept_in(data_dir: &Path) -> std::io::Result<bool> {
+        data_dir.join(FILE_NAME).try_exists()
+    }
+
     /// Copies the secret that is kept in a data directory, and says whether there is one.
     pub(crate) fn copy_kept(data_dir: &Path, to: &Path) -> anyhow::Result<bool> {
-        let is_kept = data_dir.join(FILE_NAME).try_exists()?;
+        let is_kept = Self::is_kept_in(data_dir)?;
         if is_kept {
             write_private(&to.join(FILE_NAME), Self::kept_in(data_dir)?.expose())?;
         }

@@ -83,7 +83,7 @@ CREATE INDEX marks_by_form ON marks (form, time);
 
 -- Numbers that only rise, so that a server can ask what changed since it last looked.
 CREATE TABLE revisions (name TEXT PRIMARY KEY, value INTEGER NOT NULL) STRICT;
-INSERT INTO revisions VALUES ('lists', 0), ('marks', 0), ('caps', 0);
+INSERT INTO revisions VALUES ('lists', 0), ('marks', 0);
 
 -- What the overview counts, by hour and again by day. None of it is about a person.
 CREATE TABLE totals (

@@ -27,7 +27,7 @@ pub(super) enum Command {
 }
 
 pub(super) async fn run(command: Command, config: &Config) -> anyhow::Result<()> {
-    let store = Store::open_existing(&config.server.data_dir)?;
+    let store = Store::open_existing(config).await?;
     match command {
         Command::List => drafts::list(config, &store).await?.iter().for_each(print_line),
         Command::Show { id } => {

@@ -16,7 +16,12 @@ pub(super) struct Args {
 
 pub(super) async fn run(Args { directory }: Args, config: &Config) -> anyhow::Result<()> {
     let (data_dir, name) = (&config.server.data_dir, directory.display());
-    let store = Store::open_existing(data_dir)?;
+    ensure!(
+        config.cluster.postgres.is_none(),
+        "the records are in PostgreSQL; back them up with `pg_dump --format=custom`, \
+         and keep a copy of the config with them"
+    );
+    let store = Store::open_existing(config).await?;
     ensure!(!directory.exists(), "{name} exists already; a backup never overwrites anything");
     let written = write(&store, data_dir, &directory).await;
     let has_secret = written.with_context(|| format!("cannot write a backup to {name}"))?;

@@ -31,12 +31,11 @@ pub(super) enum Command {
 }
 
 pub(super) async fn run(command: Command, config: &Config) -> anyhow::Result<()> {
-    let data_dir = &config.server.data_dir;
     let text = match command {
         Command::Show => {
             let names = config.visitor_counters.keys();
             ensure!(names.len() > 0, "the config has no table such as [visitor_counters.site]");
-            let (store, mut lines) = (Store::open_existing(data_dir)?, Vec::new());
+            let (store, mut lines) = (Store::open_existing(config).await?, Vec::new());
             for name in names {
                 lines.push(format!("{name}\t{}", store.visitor_total(name).await?));
             }
@@ -44,11 +43,11 @@ pub(super) async fn run(command: Command, config: &Config) -> anyhow::Result<()>
         }
         Command::Export { name } => {
             config.visitor_counter(&name).map_err(Error::msg)?;
-            export(&Store::open_existing(data_dir)?, &name).await?
+            export(&Store::open_existing(config).await?, &name).await?
         }
         Command::Set { name, total } => {
             config.visitor_counter(&name).map_err(Error::msg)?;
-            let store = Store::open(data_dir)?;
+            let store = Store::open(config).await?;
             let before = store.visitor_total(&name).await?;
             store.set_visitor_total(&name, total).await?;
             let note =

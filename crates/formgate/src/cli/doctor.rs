@@ -16,7 +16,7 @@ use crate::counters::Counters;
 use crate::lookups::Lookups;
 use crate::outbox::{Depot, Parcel, Setback, carrier_for, cloudflare};
 use crate::secret::Secret;
-use crate::store::{Fields, Recipient, Record, Store};
+use crate::store::{Fields, Recipient, Record, Store, examine_postgres};
 
 const CONNECT_WITHIN: Duration = Duration::from_secs(5);
 
@@ -34,7 +34,7 @@ pub(super) async fn run(args: Args, config: &Config) -> anyhow::Result<()> {
     anyhow::ensure!(!config.is_demo, "there is no config to check; `formgate init` writes one");
     // Whatever a check would count or store goes here, not into the installation.
     let scratch = tempfile::tempdir()?;
-    let (store, secret) = (Store::open(scratch.path())?, Secret::generate());
+    let (store, secret) = (Store::in_directory(scratch.path())?, Secret::generate());
     let counters = Arc::new(Counters::restore(store.clone(), &secret, 1 << 20).await?);
     let lookups = Arc::new(Lookups::new(&secret));
     let depot = Depot::new(config, &store, &counters, &lookups);
@@ -48,6 +48,9 @@ pub(super) async fn run(args: Args, config: &Config) -> anyhow::Result<()> {
         ("config".into(), Ok("has no mistakes".into())),
         ("data_dir".into(), data_dir(config)),
     ];
+    if let Some(url) = &config.cluster.postgres {
+        results.push(("postgres".into(), examine_postgres(url).await));
+    }
     let targets =
         config.targets.iter().map(|(name, target)| examine_target(name, target, config, &depot));
     let (targets, looked_up) = tokio::join!(join_all(targets), lookups.examine(config));

@@ -19,7 +19,7 @@ pub(super) async fn run(Args { names }: Args, config: &Config) -> anyhow::Result
     let (ids, names): (Vec<_>, Vec<_>) =
         names.into_iter().partition(|name| ulid::Ulid::from_string(name).is_ok());
     let person = person(&names, config)?;
-    let store = Store::open_existing(&config.server.data_dir)?;
+    let store = Store::open_existing(config).await?;
     if !names.is_empty() {
         report(operator::erase_person(&store, &person).await?);
     }

@@ -25,7 +25,7 @@ enum Format {
 }
 
 pub(super) async fn run(args: Args, config: &Config) -> anyhow::Result<()> {
-    let store = Store::open_existing(&config.server.data_dir)?;
+    let store = Store::open_existing(config).await?;
     let mut out = BufWriter::new(std::io::stdout());
     if !args.person.is_empty() {
         let person = super::erase::person(&args.person, config)?;

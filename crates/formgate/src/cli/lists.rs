@@ -31,14 +31,14 @@ pub(super) async fn add(list: ListName, args: Add, config: &Config) -> anyhow::R
     let subject = list.parse_subject(&args.sender).map_err(Error::msg)?;
     let until = args.span.map_or(NEVER, |span| clock::now() + span);
     let entry = ListEntry { list, subject, until, reason: args.reason };
-    put(&open(config)?, &entry).await?;
+    put(&open(config).await?, &entry).await?;
     println!("{} is on the {} list {}.", entry.subject, list.as_str(), until_text(until));
     Ok(())
 }
 
 pub(super) async fn remove(list: ListName, args: Remove, config: &Config) -> anyhow::Result<()> {
     let subject = list.parse_subject(&args.sender).map_err(Error::msg)?;
-    let (store, name, now) = (open(config)?, list.as_str(), clock::now());
+    let (store, name, now) = (open(config).await?, list.as_str(), clock::now());
     if config.lists.get(list).contains(&subject, now) {
         bail!("{subject} stands under [lists] in the config; remove it there");
     }
@@ -63,7 +63,7 @@ pub(super) async fn remove(list: ListName, args: Remove, config: &Config) -> any
 }
 
 pub(super) async fn print(config: &Config) -> anyhow::Result<()> {
-    let (mut entries, _) = open(config)?.list_changes(0).await?;
+    let (mut entries, _) = open(config).await?.list_changes(0).await?;
     for list in [ListName::Block, ListName::Allow] {
         entries.extend(config.lists.get(list).entries().map(|(subject, until)| ListEntry {
             list,
@@ -83,9 +83,8 @@ pub(super) async fn print(config: &Config) -> anyhow::Result<()> {
 }
 
 /// Without a config, a missing database means that `--config` was forgotten.
-fn open(config: &Config) -> anyhow::Result<Store> {
-    let open = if config.is_demo { Store::open_existing } else { Store::open };
-    open(&config.server.data_dir)
+async fn open(config: &Config) -> anyhow::Result<Store> {
+    if config.is_demo { Store::open_existing(config).await } else { Store::open(config).await }
 }
 
 async fn put(store: &Store, entry: &ListEntry) -> anyhow::Result<()> {

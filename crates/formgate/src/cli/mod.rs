@@ -12,6 +12,7 @@ mod init;
 mod labelled;
 mod lists;
 mod lookup;
+mod migrate;
 mod records;
 mod replay;
 mod serve;
@@ -56,10 +57,12 @@ enum Command {
     Train(train::Args),
     /// Print every stored record, or all that is stored about one person
     Export(export::Args),
-    /// Delete a person's data, or single records, from the database's files
+    /// Delete a person's data, or single records, from the database
     Erase(erase::Args),
     /// Copy the database and the generated secret, also while the server runs
     Backup(backup::Args),
+    /// Move the SQLite database to the empty PostgreSQL database that the config names
+    Migrate,
     /// Show which stored submissions a config would judge differently
     Replay(replay::Args),
     /// Teach a form that these records are spam, or ham
@@ -116,6 +119,7 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Export(args) => export::run(args, &config()?).await,
         Command::Erase(args) => erase::run(args, &config()?).await,
         Command::Backup(args) => backup::run(args, &config()?).await,
+        Command::Migrate => migrate::run(&config()?).await,
         Command::Replay(args) => replay::run(args, &config()?).await,
         Command::Mark(args) => records::mark(args, &config()?).await,
         Command::Unmark(args) => records::unmark(args, &config()?).await,

@@ -41,7 +41,7 @@ pub(super) async fn each(
     done: &str,
     act: impl AsyncFn(&Store, &str) -> Result<(), operator::NotDone>,
 ) -> anyhow::Result<()> {
-    let store = Store::open_existing(&config.server.data_dir)?;
+    let store = Store::open_existing(config).await?;
     let mut failures = 0;
     for id in &ids {
         match act(&store, id).await {

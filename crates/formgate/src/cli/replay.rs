@@ -21,7 +21,7 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args, config: &Config) -> anyhow::Result<()> {
-    let store = Store::open_existing(&config.server.data_dir)?;
+    let store = Store::open_existing(config).await?;
     let lessons = learn(config, &store).await?;
     let since = args.last.map_or(0, |span| clock::now().saturating_sub(span));
     let mut out = BufWriter::new(std::io::stdout());

@@ -125,10 +125,9 @@ impl Gate {
         let captcha = look_up::take_captcha(arrival, &mut submission);
 
         let turn = self.take_turn(arrival, &submission, &proof).await;
-        if let Some(first) =
-            self.first_answer(arrival, &admitted, turn.as_ref(), &mut proof).await?
-        {
-            return Ok(first.with_fields(record::kept_fields(arrival.form, submission.fields)));
+        let first = self.first_answer(arrival, &admitted, turn.as_ref(), &mut proof).await;
+        if let Some(first) = first.transpose() {
+            return repeats::handing_back(first, arrival, submission);
         }
 
         let mut findings = arrival.form.rules.inspect(&submission);
@@ -137,9 +136,20 @@ impl Gate {
         self.note_known_place(arrival, &submission, &mut findings);
         self.recall(arrival, &mut findings).await;
 
+        let had_token = proof.good_token().is_some();
+        let counted = self.count(arrival, &admitted, &mut proof, &mut findings).await;
+        if had_token
+            && proof.good_token().is_none()
+            && let Some(first) = self.answer_elsewhere(arrival, &admitted, turn.as_ref()).await
+        {
+            if let Ok((_, taken)) = counted {
+                taken.give_back().await;
+            }
+            return repeats::handing_back(first, arrival, submission);
+        }
+
         let judged = async {
-            let counted = self.count(arrival, &admitted, &mut proof, &mut findings).await?;
-            self.look_up(arrival, &submission, captcha.as_ref(), &mut findings, counted).await
+            self.look_up(arrival, &submission, captcha.as_ref(), &mut findings, counted?).await
         };
         let judged = match judged.await {
             Err(refusal) if arrival.form.observes => {

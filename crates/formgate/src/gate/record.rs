@@ -6,6 +6,7 @@ use formgate_core::{Decision, Submission, Verdict};
 use super::claims::Standing;
 use super::count::Owes;
 use super::refusals::{TallyKey, Traced, WHOLE_INVALID_POSTS};
+use super::repeats::Earlier;
 use super::{Arrival, Failure, Gate, Outcome, Reply};
 use crate::address::sender_network;
 use crate::clock;
@@ -13,7 +14,7 @@ use crate::config::Form;
 use crate::input::is_control_field;
 use crate::lists::Subject;
 use crate::metrics::METRICS;
-use crate::store::{Context, Fields, Record, RepeatMarks};
+use crate::store::{Context, Duplicate, Fields, Record, RepeatMarks};
 
 /// Checks and records need no others, and these hold no credentials.
 pub(crate) const KEPT_HEADERS: [&str; 5] =
@@ -83,6 +84,12 @@ impl Gate {
         let repeat = marks.as_ref().filter(|_| is_settled).map(|marks| (marks, &verdict));
         if let Err(error) = store.add_record(&record, repeat, &targets).await {
             taken.give_back().await;
+            // Another node may have stored this very post a moment ago.
+            if let Some(marks) = marks.filter(|_| error.is::<Duplicate>())
+                && let Earlier::Same(first) = self.earlier(&marks, arrival, rate).await?
+            {
+                return Ok(first.with_fields(record.fields.0));
+            }
             return Err(Failure::unavailable(&error, record.fields.0));
         }
         if !targets.is_empty() {

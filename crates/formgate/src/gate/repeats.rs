@@ -3,6 +3,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use formgate_core::Submission;
 use formgate_core::internal::{Field, FieldKind};
@@ -12,10 +13,21 @@ use tokio::sync::OwnedMutexGuard;
 
 use super::admit::Admitted;
 use super::proof::Proof;
-use super::{Arrival, Failure, Gate, Outcome};
+use super::{Arrival, Failure, Gate, Outcome, Rate};
 use crate::input::is_control_field;
 use crate::secret::{hex, random_bytes, sha256};
 use crate::store::{Door, RepeatMarks};
+
+/// In milliseconds.
+const PAUSES_FOR_ANOTHER_NODE: [u64; 7] = [10, 40, 100, 200, 400, 500, 750];
+
+/// What was stored before under a post's key or token.
+pub(super) enum Earlier {
+    None,
+    /// This very post, with its answer.
+    Same(Box<Outcome>),
+    Other,
+}
 
 /// Posts under one key pass one after the other, so that a double click finds the first one stored.
 #[derive(Default)]
@@ -92,20 +104,68 @@ impl Gate {
         proof: &mut Proof,
     ) -> Result<Option<Outcome>, Failure> {
         let Some(Repeatable { marks, .. }) = repeatable else { return Ok(None) };
-        let earlier =
+        match self.earlier(marks, arrival, admitted.rate).await? {
+            Earlier::Same(first) => return Ok(Some(*first)),
+            Earlier::Other => proof.mark_replayed(),
+            Earlier::None => {}
+        }
+        Ok(None)
+    }
+
+    /// For a post whose token was spent though no record has it: turns hold within one node only,
+    /// so the first of a double click may still be on its way through another.
+    pub(super) async fn answer_elsewhere(
+        &self,
+        arrival: &Arrival<'_>,
+        admitted: &Admitted<'_>,
+        repeatable: Option<&Repeatable<'_>>,
+    ) -> Option<Result<Outcome, Failure>> {
+        let marks = &repeatable.filter(|_| self.services.store.is_shared())?.marks;
+        for pause in PAUSES_FOR_ANOTHER_NODE {
+            tokio::time::sleep(Duration::from_millis(pause)).await;
+            match self.earlier(marks, arrival, admitted.rate).await {
+                Ok(Earlier::Same(first)) => return Some(Ok(*first)),
+                Ok(Earlier::Other) => break,
+                Ok(Earlier::None) => {}
+                Err(failure) => return Some(Err(failure)),
+            }
+        }
+        None
+    }
+
+    pub(super) async fn earlier(
+        &self,
+        marks: &RepeatMarks,
+        arrival: &Arrival<'_>,
+        rate: Option<Rate>,
+    ) -> Result<Earlier, Failure> {
+        let posts =
             self.services.store.first_posts(marks.key.as_deref(), marks.token.as_deref()).await;
-        for (first, answer) in earlier.map_err(|error| Failure::unavailable(&error, Vec::new()))? {
+        let mut earlier = Earlier::None;
+        for (first, answer) in posts.map_err(|error| Failure::unavailable(&error, Vec::new()))? {
             if first.body_digest == marks.body_digest {
-                return Ok(Some(Outcome {
-                    is_repeat: true,
-                    ..Outcome::new(answer, arrival.form, admitted.rate)
-                }));
+                let first = Outcome { is_repeat: true, ..Outcome::new(answer, arrival.form, rate) };
+                return Ok(Earlier::Same(first.into()));
             } else if first.key.is_some() && first.key == marks.key {
                 return Err(Failure::KeyReused);
             }
-            proof.mark_replayed();
+            earlier = Earlier::Other;
         }
-        Ok(None)
+        Ok(earlier)
+    }
+}
+
+/// Adds what the visitor typed, so that they keep it also when the store has failed.
+pub(super) fn handing_back(
+    first: Result<Outcome, Failure>,
+    arrival: &Arrival<'_>,
+    submission: Submission,
+) -> Result<Outcome, Failure> {
+    let typed = super::record::kept_fields(arrival.form, submission.fields);
+    match first {
+        Ok(first) => Ok(first.with_fields(typed)),
+        Err(Failure::Unavailable(_)) => Err(Failure::Unavailable(typed)),
+        Err(other) => Err(other),
     }
 }
 

@@ -35,7 +35,8 @@ pub(crate) struct Services {
 impl Services {
     pub(crate) async fn start(server: &Server, store: Store) -> anyhow::Result<Arc<Self>> {
         let secret = server.secret.clone().map_or_else(|| Secret::kept_in(&server.data_dir), Ok)?;
-        let counters = Counters::restore(store.clone(), &secret, server.counter_memory).await?;
+        let journal = store.for_journal(&server.data_dir)?;
+        let counters = Counters::restore(journal, &secret, server.counter_memory).await?;
         let (entries, revision) = store.list_changes(0).await?;
         let mut lists = Lists::default();
         for entry in entries {

@@ -54,11 +54,16 @@ impl Gate {
             lists.block.sweep(now);
             lists.allow.sweep(now);
         }
+        if !self.services.store.leads() {
+            return self.services.counters.sweep().await;
+        }
         self.sweep_counts().await
     }
 
-    /// Where nodes share a database, one of them doing this is enough.
     async fn sweep_store(&self) -> anyhow::Result<()> {
+        if !self.services.store.leads() {
+            return Ok(());
+        }
         if !self.trusts_clock().await? {
             return Ok(());
         }

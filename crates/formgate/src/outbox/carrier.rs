@@ -30,7 +30,7 @@ pub(crate) trait Carrier: Send + Sync {
     /// Checks the service without side effects. `Ok` says what was checked, `Err` what to mend.
     fn examine(&self) -> BoxFuture<'_, Result<String, String>>;
 
-    /// Runs about every second, beside the deliveries.
+    /// Runs about every second, beside the deliveries, on one of the nodes.
     fn tend(&self) -> BoxFuture<'_, anyhow::Result<()>> {
         Box::pin(async { Ok(()) })
     }

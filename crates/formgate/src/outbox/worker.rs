@@ -15,7 +15,7 @@ use crate::config::Config;
 use crate::config::targets::Target;
 use crate::counters::{Claim, Mode};
 use crate::metrics::METRICS;
-use crate::store::{Attempted, Delivery};
+use crate::store::{Attempted, Delivery, Lease};
 
 const POLL: Duration = Duration::from_millis(500);
 const TEND_EVERY: Duration = Duration::from_secs(1);
@@ -72,7 +72,7 @@ impl Worker {
     async fn tend(&self) {
         let mut was_failing = false;
         loop {
-            let tended = self.carrier.tend().await;
+            let tended = if self.depot.store.leads() { self.carrier.tend().await } else { Ok(()) };
             if let (Err(error), false) = (&tended, was_failing) {
                 tracing::warn!(to = self.name, "{error:#}");
             }
@@ -89,16 +89,23 @@ impl Worker {
         // A batch goes alone, so that its rows stay in order and a backlog makes one full batch.
         let batch_size = self.carrier.batch_size();
         let most = if batch_size > 1 { batch_size } else { SENDS_A_ROUND };
-        let due = self.depot.store.due_deliveries(&self.name, clock::now(), most as u64).await;
-        let due = due.unwrap_or_else(|error| {
+        let store = &self.depot.store;
+        let lease = store.lease_due(&self.name, clock::now(), most as u64, batch_size > 1).await;
+        let lease = lease.unwrap_or_else(|error| {
             tracing::error!(to = self.name, "cannot read the outbox: {error:#}");
-            Vec::new()
+            Lease::default()
         });
-        let batches: Vec<_> = due.chunks(batch_size).map(<[Delivery]>::to_vec).collect();
+        let batches: Vec<_> =
+            lease.deliveries.chunks(batch_size).map(<[Delivery]>::to_vec).collect();
         let sent = stream::iter(batches)
             .take_until(stop.cancelled())
-            .map(|batch| self.deliver(batch, stop));
-        sent.buffer_unordered(AT_ONCE).fold(false, async |any, was_sent| any || was_sent).await
+            .map(|batch| self.deliver(batch, &lease, stop));
+        let any_sent =
+            sent.buffer_unordered(AT_ONCE).fold(false, async |any, was_sent| any || was_sent).await;
+        while store.end_lease(&self.name, &lease).await.is_err() && !stop.is_cancelled() {
+            sleep(POLL).await;
+        }
+        any_sent
     }
 
     fn pace_claims(&self, mode: Mode) -> Vec<Claim> {
@@ -123,7 +130,15 @@ impl Worker {
         counted.granted.then_some(counted.at)
     }
 
-    async fn deliver(&self, mut batch: Vec<Delivery>, stop: &CancellationToken) -> bool {
+    async fn deliver(
+        &self,
+        mut batch: Vec<Delivery>,
+        lease: &Lease,
+        stop: &CancellationToken,
+    ) -> bool {
+        if !self.depot.store.holds(lease) {
+            return false;
+        }
         let Some(allowed_at) = self.may_send(Mode::Take).await else { return false };
         let result = self.attempt(&mut batch).await;
         if let Err(Setback::Later(_)) = result {

@@ -9,7 +9,6 @@ use serde::{Deserialize, Serialize};
 use ulid::Ulid;
 
 use super::Store;
-use super::deliveries::TAKE_TURN;
 use super::sql::{Row, json, sql};
 use crate::address::{network_text, sender_network};
 use crate::clock::{DAY, Millis, NEVER};
@@ -56,8 +55,7 @@ impl Store {
         // The row outlives an erased record for as long as the caps count it.
         let network = hex(&sha256(network_text(sender_network(ip)).as_bytes()));
         let since = now.saturating_sub(DAY);
-        self.commit(vec![sql!(TAKE_TURN), sql!(open, id, network, now, since, u64::from(per_day))])
-            .await?;
+        self.commit(vec![sql!(open, id, network, now, since, u64::from(per_day))]).await?;
         Ok(self.read(sql!(format!("{SELECT} WHERE r.id = ?1"), id), from_row).await?.pop())
     }
 
@@ -80,7 +78,7 @@ impl Store {
                 WHERE o.target = abuse_reports.target AND o.sent > ?3 AND o.id <> ?1) < ?4 \
             RETURNING id";
         let claim = sql!(claim, id, now, now.saturating_sub(DAY), u64::from(per_day));
-        Ok(!self.write(vec![sql!(TAKE_TURN), claim]).await?.is_empty())
+        Ok(!self.write(vec![claim]).await?.is_empty())
     }
 
     /// The reports that wait for the operator, oldest first.

@@ -4,7 +4,6 @@
 use formgate_core::internal::Quota;
 
 use super::Store;
-use super::deliveries::TAKE_TURN;
 use super::sql::{Row, sql};
 use crate::clock::Millis;
 
@@ -58,7 +57,6 @@ impl Store {
              FROM deliveries WHERE {UNDIALLED}"
         );
         let statements = vec![
-            sql!(TAKE_TURN),
             sql!(mark, id, target, day_start, day_max, number_start, number, number_max, now),
             sql!(obstacle, id, target, day_start, day_max),
         ];
@@ -129,7 +127,7 @@ mod tests {
     #[tokio::test]
     async fn nodes_that_race_dial_each_call_once_and_keep_the_cap() {
         let directory = tempfile::tempdir().unwrap();
-        let nodes = [(); 3].map(|()| Store::open(directory.path()).unwrap());
+        let nodes = [(); 3].map(|()| Store::in_directory(directory.path()).unwrap());
         let (number, mut ids) = ("+4930123456", Vec::new());
         for _ in 0..4 {
             let mut record = Record::new("callback", Decision::Allow, None, DAY);

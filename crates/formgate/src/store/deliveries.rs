@@ -4,9 +4,7 @@ use super::sql::{Row, Statement, json, sql};
 use super::{Record, Store};
 use crate::clock::{self, Millis};
 
-/// Goes first in a transaction that counts rows against a cap. It locks a row, so that no two
-/// nodes count at the same time and both take the last place.
-pub(super) const TAKE_TURN: &str = "UPDATE revisions SET value = value + 1 WHERE name = 'caps'";
+pub(super) const COLUMNS: &str = "id, record_id, created, attempts, COALESCE(note, 'null')";
 
 /// One record, or a note, on its way to one target.
 #[derive(Clone, Debug)]
@@ -140,24 +138,11 @@ impl Store {
         now: Millis,
         most: u64,
     ) -> anyhow::Result<Vec<Delivery>> {
-        let query = sql!(
-            "SELECT id, record_id, created, attempts, COALESCE(note, 'null') FROM deliveries \
-             WHERE state = 'pending' AND target = ?1 AND due <= ?2 ORDER BY due LIMIT ?3",
-            target,
-            now,
-            most,
+        let query = format!(
+            "SELECT {COLUMNS} FROM deliveries \
+             WHERE state = 'pending' AND target = ?1 AND due <= ?2 ORDER BY due LIMIT ?3"
         );
-        let convert = |row: &mut Row| {
-            let (id, record_id) = (row.text()?, row.optional_text()?);
-            Ok(Delivery {
-                id,
-                record_id,
-                created: row.number()?,
-                attempts: row.number()?,
-                note: row.json()?,
-            })
-        };
-        self.read(query, convert).await
+        self.read(sql!(query, target, now, most), from_row).await
     }
 
     pub(crate) async fn note_attempts(&self, ends: &[(&str, Attempted)]) -> anyhow::Result<()> {
@@ -191,11 +176,9 @@ impl Store {
 
     /// Makes everything that waits due now: after a restart the cause may well be mended.
     pub(crate) async fn resume_deliveries(&self, now: Millis) -> anyhow::Result<()> {
-        self.commit(vec![sql!(
-            "UPDATE deliveries SET due = ?1 WHERE state = 'pending' AND due > ?1",
-            now
-        )])
-        .await
+        let resume = "UPDATE deliveries SET due = ?1 WHERE id IN \
+            (SELECT id FROM deliveries WHERE state = 'pending' AND due > ?1 LIMIT ?2) RETURNING 1";
+        self.commit_in_parts(resume, now).await
     }
 
     /// Each target that has deliveries waiting, with their number.
@@ -204,6 +187,16 @@ impl Store {
             sql!("SELECT target, COUNT(*) FROM deliveries WHERE state = 'pending' GROUP BY target");
         self.read(query, |row| Ok((row.text()?, row.number()?))).await
     }
+}
+
+pub(super) fn from_row(row: &mut Row) -> anyhow::Result<Delivery> {
+    Ok(Delivery {
+        id: row.text()?,
+        record_id: row.optional_text()?,
+        created: row.number()?,
+        attempts: row.number()?,
+        note: row.json()?,
+    })
 }
 
 /// Tells the outbox's workers to look now rather than at their next round.

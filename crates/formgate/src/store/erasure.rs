@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::sql::{Statement, sql};
-use super::{Store, marks};
+use super::{Database, Store, marks};
 
 /// The most rows that one commit deletes. Posts wait for that commit.
 pub(super) const BATCH: usize = 200;
@@ -26,17 +26,25 @@ impl Store {
 
     /// Gets deleted text out of the files. If a long read is in the way, a later call will.
     pub(crate) async fn flush_deleted(&self) -> anyhow::Result<()> {
-        self.database.empty_log(Duration::from_millis(100)).await.map(drop)
+        self.empty_log(Duration::from_millis(100)).await.map(drop)
     }
 
     /// Waits until no deleted text is left in the files.
     pub(crate) async fn ensure_deleted(&self) -> anyhow::Result<()> {
         anyhow::ensure!(
-            self.database.empty_log(Duration::from_secs(30)).await?,
+            self.empty_log(Duration::from_secs(30)).await?,
             "the rows are deleted, but their text stays in the files while a backup or another \
              program is reading the database; erase again when that has ended"
         );
         Ok(())
+    }
+
+    /// PostgreSQL's files are out of a client's reach.
+    async fn empty_log(&self, patience: Duration) -> anyhow::Result<bool> {
+        match &self.database {
+            Database::Sqlite(sqlite) => sqlite.empty_log(patience).await,
+            Database::Postgres(_) => Ok(true),
+        }
     }
 }
 

@@ -4,6 +4,8 @@ use super::Store;
 use super::sql::{Row, sql};
 use crate::clock::Millis;
 
+const INSERT: &str = "INSERT INTO counter_journal (lifetime, expires, changes) VALUES (?1, ?2, ?3)";
+
 /// Changes to counters of one lifetime, so that they all expire together.
 pub(crate) struct JournalPage {
     pub(crate) lifetime: Millis,
@@ -16,11 +18,8 @@ impl Store {
         pages: Vec<JournalPage>,
         now: Millis,
     ) -> anyhow::Result<()> {
-        let insert = |page: JournalPage| {
-            let text =
-                "INSERT INTO counter_journal (lifetime, expires, changes) VALUES (?1, ?2, ?3)";
-            sql!(text, page.lifetime, now + page.lifetime, page.changes)
-        };
+        let insert =
+            |page: JournalPage| sql!(INSERT, page.lifetime, now + page.lifetime, page.changes);
         self.commit(pages.into_iter().map(insert).collect()).await
     }
 
@@ -40,6 +39,15 @@ impl Store {
             Ok((row.number()?, JournalPage { lifetime: row.number()?, changes: row.blob()? }))
         };
         self.read(query, convert).await
+    }
+
+    /// Replaces the other store's journal with this one's.
+    pub(super) async fn copy_journal_to(&self, other: &Self) -> anyhow::Result<()> {
+        let all = sql!("SELECT lifetime, expires, changes FROM counter_journal ORDER BY seq");
+        let copy = |row: &mut Row| Ok(sql!(INSERT, row.value()?, row.value()?, row.value()?));
+        let mut statements = vec![sql!("DELETE FROM counter_journal")];
+        statements.extend(self.read(all, copy).await?);
+        other.commit(statements).await
     }
 
     /// Drops expired pages, and beyond `max_bytes` those that would expire first.

@@ -22,15 +22,20 @@ impl Store {
         entry: &ListEntry,
         now: Millis,
     ) -> anyhow::Result<()> {
+        let (list, subject) = (entry.list.as_str(), entry.subject.to_string());
         self.commit(vec![
             sql!("UPDATE revisions SET value = value + 1 WHERE name = 'lists'"),
+            // No upsert: PostgreSQL has no unique index for subjects of any length.
+            sql!(
+                "DELETE FROM list_entries WHERE list = ?1 AND subject = ?2",
+                list,
+                subject.as_str()
+            ),
             sql!(
                 "INSERT INTO list_entries (list, subject, until, reason, changed, revision) \
-                 VALUES (?1, ?2, ?3, ?4, ?5, (SELECT value FROM revisions WHERE name = 'lists')) \
-                 ON CONFLICT (list, subject) DO UPDATE SET until = excluded.until, \
-                 reason = excluded.reason, changed = excluded.changed, revision = excluded.revision",
-                entry.list.as_str(),
-                entry.subject.to_string(),
+                 VALUES (?1, ?2, ?3, ?4, ?5, (SELECT value FROM revisions WHERE name = 'lists'))",
+                list,
+                subject,
                 entry.until,
                 entry.reason.as_str(),
                 now,

@@ -56,7 +56,7 @@ impl Store {
     /// Rises with every change to any mark.
     pub(crate) async fn marks_revision(&self) -> anyhow::Result<u64> {
         let query = sql!("SELECT value FROM revisions WHERE name = 'marks'");
-        Ok(self.read(query, Row::number).await?.pop().unwrap_or(0))
+        Ok(self.look_up(query, Row::number).await?.pop().unwrap_or(0))
     }
 
     /// What a form is to learn from, oldest first.

@@ -28,12 +28,14 @@ impl Store {
         repeat: Option<(&RepeatMarks, &Verdict)>,
         targets: &[Recipient],
     ) -> anyhow::Result<()> {
-        self.commit(with_deliveries(insert(record, repeat), record, targets)).await
+        let unique = repeat.and_then(|(marks, _)| marks.key.as_deref().or(marks.token.as_deref()));
+        let statements = with_deliveries(insert(record, repeat), record, targets);
+        self.append(unique, statements).await.map(drop)
     }
 
     /// Stores a refusal without waiting for the disk.
     pub(crate) fn add_refusal(&self, record: &Record, targets: &[Recipient]) {
-        drop(self.write(with_deliveries(insert(record, None), record, targets)));
+        drop(self.append(None, with_deliveries(insert(record, None), record, targets)));
     }
 
     /// Adds to the counts of refusals: each an id, how many more, and the time of the last.
@@ -49,7 +51,8 @@ impl Store {
                 last_time
             )
         };
-        self.commit(counts.into_iter().map(update).collect()).await
+        // In the queue of the refusals themselves, so that none is counted before it is stored.
+        self.append(None, counts.into_iter().map(update).collect()).await.map(drop)
     }
 
     /// The posts that came with this key or this token, each with its answer.
@@ -63,7 +66,7 @@ impl Store {
             let (key, token) = (row.optional_text()?, row.optional_text()?);
             Ok((RepeatMarks { key, token, body_digest: row.text()? }, row.json()?))
         };
-        self.read(sql!(query, key, token), convert).await
+        self.look_up(sql!(query, key, token), convert).await
     }
 
     /// Stores a record's new verdict with its deliveries, unless its decision is no longer `was`.
@@ -100,7 +103,7 @@ impl Store {
 
     pub(crate) async fn record(&self, id: &str) -> anyhow::Result<Option<Record>> {
         let query = sql!(format!("SELECT {COLUMNS} FROM records WHERE id = ?1"), id);
-        Ok(self.read(query, from_row).await?.pop())
+        Ok(self.look_up(query, from_row).await?.pop())
     }
 
     /// Visits every record in the order of arrival, holding only a page of them in memory.

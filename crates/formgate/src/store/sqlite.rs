@@ -8,19 +8,15 @@ use anyhow::{Context as _, bail};
 use parking_lot::Mutex;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, TransactionBehavior, params_from_iter};
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::Semaphore;
 
+use super::job::Job;
 use super::sql::{Row, Statement, Value};
 
 /// The format's version is the number of these that have run. Released ones never change.
 const MIGRATIONS: &[&str] = &[include_str!("../../migrations/sqlite/001_start.sql")];
 const LARGEST_GROUP: usize = 1_024;
 const READERS: usize = 4;
-
-struct Job {
-    statements: Vec<Statement>,
-    done: oneshot::Sender<anyhow::Result<Vec<Row>>>,
-}
 
 pub(super) struct Sqlite {
     path: PathBuf,
@@ -47,14 +43,8 @@ impl Sqlite {
         })
     }
 
-    /// Queues the statements at once; the future only waits for the commit.
-    pub(super) fn write(
-        &self,
-        statements: Vec<Statement>,
-    ) -> impl Future<Output = anyhow::Result<Vec<Row>>> + use<> {
-        let (done, result) = oneshot::channel();
-        let _ = self.jobs.send(Job { statements, done });
-        async { result.await.context("the database writer has stopped")? }
+    pub(super) fn queue(&self, job: Job) {
+        let _ = self.jobs.send(job);
     }
 
     pub(super) async fn read(&self, statement: Statement) -> anyhow::Result<Vec<Row>> {
@@ -114,7 +104,7 @@ impl Sqlite {
     }
 }
 
-fn connect(path: &Path) -> rusqlite::Result<Connection> {
+pub(super) fn connect(path: &Path) -> rusqlite::Result<Connection> {
     let connection = Connection::open(path)?;
     // Commands write to the same file while the server runs.
     connection.busy_timeout(Duration::from_secs(5))?;
@@ -164,14 +154,6 @@ fn write_groups(mut connection: Connection, queue: &mpsc::Receiver<Job>) {
     }
 }
 
-impl Job {
-    fn finish(self, result: anyhow::Result<Vec<Row>>) {
-        if let Err(Err(error)) = self.done.send(result) {
-            tracing::error!("cannot write to the database: {error}");
-        }
-    }
-}
-
 fn commit(connection: &mut Connection, jobs: &[Job]) -> rusqlite::Result<Vec<Vec<Row>>> {
     let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
     let results =
@@ -194,7 +176,7 @@ fn run(connection: &Connection, statements: &[Statement]) -> rusqlite::Result<Ve
     Ok(all)
 }
 
-fn owned(value: ValueRef<'_>) -> Value {
+pub(super) fn owned(value: ValueRef<'_>) -> Value {
     match value {
         ValueRef::Null => Value::Null,
         ValueRef::Integer(number) => Value::Int(number),

@@ -20,7 +20,7 @@ const EARLIER: &str = "SELECT number, total FROM visitor_numbers \
 impl Store {
     pub(crate) async fn visitor_total(&self, counter: &str) -> anyhow::Result<u64> {
         let query = sql!("SELECT total FROM visitor_counters WHERE name = ?1", counter);
-        Ok(self.read(query, Row::number).await?.pop().unwrap_or(0))
+        Ok(self.look_up(query, Row::number).await?.pop().unwrap_or(0))
     }
 
     pub(crate) async fn earlier_visitor_number(
@@ -29,7 +29,7 @@ impl Store {
         retry_key: &str,
     ) -> anyhow::Result<Option<Numbered>> {
         let query = sql!(EARLIER, counter, retry_key);
-        Ok(self.read(query, |row| from_row(row, false)).await?.pop())
+        Ok(self.look_up(query, |row| from_row(row, false)).await?.pop())
     }
 
     /// Commits the next number, unless `retry_key` has one already.
@@ -40,10 +40,8 @@ impl Store {
         now: Millis,
     ) -> anyhow::Result<Numbered> {
         let mut statements = vec![
-            // This locks the row, so what follows sees every earlier writer's retry key.
             sql!(
-                "INSERT INTO visitor_counters (name, total) VALUES (?1, 0) \
-                 ON CONFLICT (name) DO UPDATE SET total = visitor_counters.total",
+                "INSERT INTO visitor_counters (name, total) VALUES (?1, 0) ON CONFLICT DO NOTHING",
                 counter,
             ),
             sql!(
@@ -86,7 +84,9 @@ impl Store {
     }
 
     pub(crate) async fn sweep_visitor_numbers(&self, before: Millis) -> anyhow::Result<()> {
-        self.commit(vec![sql!("DELETE FROM visitor_numbers WHERE time < ?1", before)]).await
+        let delete = "DELETE FROM visitor_numbers WHERE (counter, retry_key) IN \
+            (SELECT counter, retry_key FROM visitor_numbers WHERE time < ?1 LIMIT ?2) RETURNING 1";
+        self.commit_in_parts(delete, before).await
     }
 }
 

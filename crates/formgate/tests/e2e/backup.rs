@@ -14,10 +14,13 @@ async fn a_backup_taken_under_load_restores_records_outbox_lists_and_secret() {
     let hook =
         Mock::start(|_| async { StatusCode::from_u16(STATUS.load(Ordering::SeqCst)).unwrap() })
             .await;
-    let mut server = Server::start(&format!(
-        "[forms.contact]\nwork = 1\ndeliver = ['hook']\n[targets.hook]\nkind = 'webhook'\nurl = '{}'",
-        hook.url
-    ));
+    let mut server = Server::start_on(
+        None,
+        &format!(
+            "[forms.contact]\nwork = 1\ndeliver = ['hook']\n[targets.hook]\nkind = 'webhook'\nurl = '{}'",
+            hook.url
+        ),
+    );
     server.run(&["block", "203.0.113.9"]);
     assert_eq!(server.post(&server.filled_in(enquiry(0)).await).await.status, 200);
     let unsent = server.filled_in(enquiry(1)).await;

@@ -121,11 +121,13 @@ async fn a_long_list_is_paced_capped_and_can_be_withdrawn() {
 #[tokio::test]
 async fn two_nodes_on_one_store_share_their_rules() {
     let zone = Zone::start(&[]).await;
-    let (mut first, mut second) = (mirroring(&zone, ""), Server::unstarted(&[]));
+    let config = format!("{FORM}{}", zone.config());
+    let (mut first, mut second) =
+        (Server::start_on(None, &config), Server::unstarted_on(None, &[]));
     let data = first.path("formgate-data");
     // Only the lock keeps a second server off the database.
     std::fs::remove_file(data.join("server.lock")).unwrap();
-    second.write_config(&format!("[server]\ndata_dir = {data:?}\n{FORM}{}", zone.config()));
+    second.write_config(&format!("[server]\ndata_dir = {data:?}\n{config}"));
     first.run(&["block", "203.0.113.1"]);
     first.logged("added a rule", 1).await;
     second.launch();

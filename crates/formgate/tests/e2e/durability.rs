@@ -64,7 +64,7 @@ async fn counts_survive_a_restart_and_a_kill() {
 
 #[tokio::test]
 async fn a_full_disk_is_answered_with_503() {
-    let mut server = Server::unstarted(&[]);
+    let mut server = Server::unstarted_on(None, &[]);
     server.write_config("[forms.contact]\ntoken = 'optional'\nlimits = []");
     server.prelude = "trap '' XFSZ; ulimit -f 1000".into();
     server.launch();
@@ -92,7 +92,9 @@ async fn a_second_server_or_a_newer_database_is_refused() {
     let serve = ["serve", "--listen", "127.0.0.1:0"];
     assert!(server.try_run(&serve).unwrap_err().contains("another formgate"));
     server.stop();
-    let database = rusqlite::Connection::open(server.path("formgate-data/formgate.db")).unwrap();
-    database.pragma_update(None, "user_version", 9_999).unwrap();
+    server.execute(match server.postgres {
+        Some(_) => "INSERT INTO formgate_format VALUES (9999)",
+        None => "PRAGMA user_version = 9999",
+    });
     assert!(server.try_run(&serve).unwrap_err().contains("newer formgate"));
 }

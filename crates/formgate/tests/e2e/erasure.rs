@@ -138,8 +138,8 @@ async fn a_block_stays_until_it_is_lifted_and_the_logs_forget_her() {
     let server = Server::start(&format!("{FORM}[visitor_counters.site]"));
     let address = "198.51.100.77";
     let action = "INSERT INTO operator_actions (time, operator, action, subject, details) \
-        VALUES (1 << 50, 'olga', 'block', 'ip:198.51.100.77', 'Zimmerling')";
-    server.database().execute(action, []).unwrap();
+        VALUES (999999999999999, 'olga', 'block', 'ip:198.51.100.77', 'Zimmerling')";
+    server.execute(action);
     server.run(&["block", address, "--reason", "tenors"]);
     let post = || server.post(&enquiry(1)).by(address);
     while post().await.status != 403 {}

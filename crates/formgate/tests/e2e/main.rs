@@ -31,6 +31,7 @@ mod mail;
 mod microsoft365;
 mod openapi;
 mod operations;
+mod postgres;
 mod proxy;
 mod rdap;
 mod retention;

@@ -116,9 +116,9 @@ async fn json_logs_are_one_object_a_line_without_the_message() {
 
 #[tokio::test]
 async fn a_server_that_cannot_store_is_alive_but_not_ready() {
-    let server = Server::start(FORM);
+    let server = Server::start_on(None, FORM);
     assert_eq!(server.get("/readyz").await.status, 200);
-    let database = rusqlite::Connection::open(server.path("formgate-data/formgate.db")).unwrap();
+    let database = server.sqlite();
     database.execute_batch("BEGIN IMMEDIATE").unwrap();
     server.advance(1);
     assert_eq!(server.get("/readyz").await.status, 503);

@@ -23,9 +23,10 @@ fn ids(server: &Server) -> Vec<String> {
 }
 
 fn add_delivery(server: &Server, id: &str, state: &str) {
-    let insert = "INSERT INTO deliveries (id, record_id, target, state, created, due) \
-        VALUES (?1, ?1, 'elsewhere', ?2, 0, 0)";
-    server.database().execute(insert, [id, state]).unwrap();
+    server.execute(&format!(
+        "INSERT INTO deliveries (id, record_id, target, state, created, due) \
+         VALUES ('{id}', '{id}', 'elsewhere', '{state}', 0, 0)"
+    ));
 }
 
 #[tokio::test]
@@ -97,10 +98,9 @@ async fn a_full_quarantine_loses_its_highest_scores_but_nothing_unfinished() {
     ];
     for (score, state, is_kept) in cases {
         let id = id_of(server.post(&spam())).await;
-        server
-            .database()
-            .execute("UPDATE records SET decision = 'spam', score = ?2 WHERE id = ?1", (&id, score))
-            .unwrap();
+        server.execute(&format!(
+            "UPDATE records SET decision = 'spam', score = {score} WHERE id = '{id}'"
+        ));
         match state {
             "" => {}
             "release" => drop(server.run(&["release", &id])),
@@ -116,8 +116,8 @@ async fn a_full_quarantine_loses_its_highest_scores_but_nothing_unfinished() {
 /// Deleting makes SQLite move the remaining rows between pages, which must leave no copies behind.
 #[tokio::test]
 async fn rows_that_sweeps_have_moved_about_are_erased_without_a_trace() {
-    let mut server = Server::start(FORM);
-    let (mut database, mut random) = (server.database(), fastrand::Rng::with_seed(7));
+    let mut server = Server::start_on(None, FORM);
+    let (mut database, mut random) = (server.sqlite(), fastrand::Rng::with_seed(7));
     database.pragma_update(None, "secure_delete", "ON").unwrap();
     let batch = database.transaction().unwrap();
     for number in 0..20_000 {

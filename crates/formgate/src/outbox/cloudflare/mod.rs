@@ -1,7 +1,7 @@
 //! Keeps Cloudflare's IP Access Rules in step with the blocked addresses.
 //!
 //! A round lists our rules, reads the block list and mends the difference. Since it remembers no
-//! rule, it can break off anywhere, and several nodes can run it at once.
+//! rule, it can break off anywhere, and another node can take over at any time.
 
 mod api;
 mod ranges;
@@ -91,6 +91,10 @@ impl Mirror {
     }
 
     async fn round(&mut self) -> Result<(), Setback> {
+        if !self.depot.store.leads() {
+            self.recheck_at = 0;
+            return Ok(());
+        }
         let now = clock::now();
         if now >= self.recheck_at {
             (self.settled, self.recheck_at) = (None, now + RECHECK_EVERY);

@@ -4,13 +4,14 @@ use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
+use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use reqwest::Method;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::{Process, Request, eventually};
+use super::{Database, Process, Request, eventually};
 
 pub(crate) const KEY: &str = "test-key";
 
@@ -21,14 +22,28 @@ pub(crate) struct Server {
     pub(crate) env: Vec<(String, String)>,
     /// A shell line that runs just before the binary, such as a `ulimit`.
     pub(crate) prelude: String,
+    /// Every config that is written names it. Without one, the records are in SQLite.
+    pub(crate) postgres: Option<Arc<Database>>,
 }
 
 impl Server {
     /// Starts with `config` after a `[server]` table that trusts loopback and knows [`KEY`], so
     /// its first lines can add to that table.
     pub(crate) fn start(config: &str) -> Self {
+        Self::start_on(Database::of_suite(), config)
+    }
+
+    pub(crate) fn start_on(postgres: Option<Arc<Database>>, config: &str) -> Self {
+        let mut server = Self::unstarted_on(postgres, &[]);
+        server.configure(config);
+        server.launch();
+        server
+    }
+
+    /// Writes the config as [`Self::start`] does.
+    pub(crate) fn configure(&self, config: &str) {
         let server = format!("[server]\ntrusted_proxies = ['127.0.0.1']\napi_keys = ['{KEY}']\n");
-        Self::start_exactly(&(server + config), &[])
+        self.write_config(&(server + config));
     }
 
     pub(crate) fn start_exactly(config: &str, env: &[(&str, &str)]) -> Self {
@@ -39,9 +54,14 @@ impl Server {
     }
 
     pub(crate) fn unstarted(env: &[(&str, &str)]) -> Self {
+        Self::unstarted_on(Database::of_suite(), env)
+    }
+
+    pub(crate) fn unstarted_on(postgres: Option<Arc<Database>>, env: &[(&str, &str)]) -> Self {
         let env = env.iter().map(|&(name, value)| (name.into(), value.into())).collect();
         let dir = TempDir::new().unwrap();
-        let server = Self { process: None, dir, url: String::new(), env, prelude: String::new() };
+        let server =
+            Self { process: None, dir, url: String::new(), env, prelude: String::new(), postgres };
         server.set_clock(SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs() * 1_000);
         server
     }
@@ -51,7 +71,8 @@ impl Server {
     }
 
     pub(crate) fn write_config(&self, config: &str) {
-        fs::write(self.path("formgate.toml"), config).unwrap();
+        let shared = self.postgres.as_ref().map(|database| database.named_in(config));
+        fs::write(self.path("formgate.toml"), shared.as_deref().unwrap_or(config)).unwrap();
     }
 
     pub(crate) fn launch(&mut self) {
@@ -149,22 +170,33 @@ impl Server {
         eventually(text, || (self.log().matches(text).count() >= times).then_some(())).await;
     }
 
-    /// Everything in the data directory and the log, to look for what must not be kept.
+    /// Everything in the data directory, the database and the log, to look for what must not be kept.
     pub(crate) fn all_that_is_kept(&self) -> String {
         let files = fs::read_dir(self.path("formgate-data")).unwrap();
         let bytes: Vec<_> =
             files.flat_map(|file| fs::read(file.unwrap().path()).unwrap_or_default()).collect();
-        String::from_utf8_lossy(&bytes).into_owned() + &self.log()
+        let rows = self.postgres.as_ref().map(|database| database.dump()).unwrap_or_default();
+        String::from_utf8_lossy(&bytes).into_owned() + &rows + &self.log()
     }
 
-    /// For states that take long to reach through the doors, and for rows that no command shows.
-    pub(crate) fn database(&self) -> rusqlite::Connection {
+    /// For states that take long to reach through the doors.
+    pub(crate) fn execute(&self, sql: &str) {
+        match &self.postgres {
+            Some(database) => drop(database.query(sql)),
+            None => self.sqlite().execute_batch(sql).unwrap(),
+        }
+    }
+
+    pub(crate) fn sqlite(&self) -> rusqlite::Connection {
         rusqlite::Connection::open(self.path("formgate-data/formgate.db")).unwrap()
     }
 
     pub(crate) fn rows_in(&self, table: &str) -> u32 {
         let query = format!("SELECT COUNT(*) FROM {table}");
-        self.database().query_row(&query, [], |row| row.get(0)).unwrap()
+        match &self.postgres {
+            Some(database) => database.query(&query).parse().unwrap(),
+            None => self.sqlite().query_row(&query, [], |row| row.get(0)).unwrap(),
+        }
     }
 
     pub(crate) fn request(&self, method: Method, path: &str) -> Request {

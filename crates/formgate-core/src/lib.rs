@@ -17,6 +17,9 @@ mod checks;
 mod field;
 #[doc(hidden)]
 mod findings;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod invariants;
 #[doc(hidden)]
 mod limit;
 #[doc(hidden)]

@@ -34,6 +34,9 @@ mod counters;
 mod gate;
 mod http;
 mod input;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod invariants;
 mod limits;
 mod lists;
 mod lookups;

@@ -26,7 +26,7 @@ mod scripts;
 mod siteverify;
 mod token;
 mod visitor;
-mod visitor_address;
+pub(crate) mod visitor_address;
 
 use std::net::IpAddr;
 use std::sync::Arc;

@@ -11,7 +11,7 @@ use crate::config::{ClientIpHeader, Config, Form, Server};
 use crate::input::parse_address;
 use crate::lookups::Edge;
 
-pub(super) fn visitor_address(server: &Server, peer: IpAddr, headers: &HeaderMap) -> IpAddr {
+pub(crate) fn visitor_address(server: &Server, peer: IpAddr, headers: &HeaderMap) -> IpAddr {
     if !server.trusts(peer) {
         warn_of_untrusted_proxy(peer, headers);
         return peer;

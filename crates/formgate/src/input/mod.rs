@@ -5,11 +5,11 @@
 mod address;
 mod body;
 mod check_request;
-mod file;
+pub(crate) mod file;
 mod json;
 mod parameters;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod text;
 mod unreadable;
 

@@ -213,7 +213,7 @@ fn a_bad_check_request_names_its_key() {
     }
 }
 
-pub(super) fn seeded() -> ProptestConfig {
+pub(crate) fn seeded() -> ProptestConfig {
     ProptestConfig {
         cases: 1000,
         rng_seed: RngSeed::Fixed(1),
@@ -223,7 +223,7 @@ pub(super) fn seeded() -> ProptestConfig {
 }
 
 /// Any bytes, mixed with enough syntax to get past a parser's first step.
-pub(super) fn fragments() -> impl Strategy<Value = Vec<u8>> {
+pub(crate) fn fragments() -> impl Strategy<Value = Vec<u8>> {
     let syntax = "{ } [ ] \" , ; : \\ \\u \\ud83d ü % = & \0 \n \r \t 1 null name sep= {\"fields\": {\"a\": --b--";
     let part = "--b\r\nContent-Disposition: form-data; name=";
     let pieces: Vec<_> =

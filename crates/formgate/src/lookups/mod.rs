@@ -13,7 +13,7 @@ mod examine;
 mod feeds;
 mod llm;
 mod location;
-mod rdap;
+pub(crate) mod rdap;
 mod reply;
 
 use std::collections::BTreeMap;

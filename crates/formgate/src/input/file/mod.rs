@@ -98,7 +98,7 @@ pub(crate) fn read_rows(
 }
 
 impl Rows {
-    fn new(
+    pub(crate) fn new(
         name: &str,
         bytes: &[u8],
         charset: Charset,

@@ -14,13 +14,13 @@ use crate::config::Rdap;
 const IANA: &str = "https://data.iana.org/rdap/";
 
 #[derive(Deserialize)]
-struct List {
+pub(crate) struct List {
     /// Ranges, and the base URLs of their registry.
     services: Vec<(Vec<String>, Vec<String>)>,
 }
 
 impl List {
-    fn base_for(&self, ip: IpAddr) -> Option<Url> {
+    pub(crate) fn base_for(&self, ip: IpAddr) -> Option<Url> {
         let holders = self.services.iter().flat_map(|(ranges, urls)| {
             let ranges = ranges.iter().filter_map(|range| parse_range(range));
             ranges.filter(|range| range.contains(&ip)).map(move |range| (range.prefix_len(), urls))

@@ -1,6 +1,6 @@
 //! Asks the registry of an address who answers for abuse from it.
 
-mod bootstrap;
+pub(crate) mod bootstrap;
 mod contact;
 mod fetch;
 mod public;
@@ -25,6 +25,15 @@ pub(crate) struct Registration {
     /// The name of the network.
     pub(crate) network: Option<String>,
     pub(crate) abuse_contact: Option<String>,
+}
+
+impl Registration {
+    pub(crate) fn read(reply: &Value) -> Self {
+        Self {
+            network: reply["name"].as_str().map(|name| plain_line(name, MAX_NAME_CHARS)),
+            abuse_contact: contact::abuse_contact(reply),
+        }
+    }
 }
 
 /// Why there is no answer. It reaches logs, so it names neither the address nor a URL.
@@ -73,9 +82,6 @@ impl Lookups {
         let Some(base) = base else { return Ok(Registration::default()) };
         let url = base.join(&format!("ip/{ip}")).map_err(NoAnswer::because)?;
         let reply: Option<Value> = fetch::get(settings, url).await?;
-        Ok(reply.map_or_else(Registration::default, |reply| Registration {
-            network: reply["name"].as_str().map(|name| plain_line(name, MAX_NAME_CHARS)),
-            abuse_contact: contact::abuse_contact(&reply),
-        }))
+        Ok(reply.map_or_else(Registration::default, |reply| Registration::read(&reply)))
     }
 }

@@ -3,6 +3,7 @@
 mod abuse;
 mod backup;
 mod check;
+mod completions;
 mod counter;
 mod doctor;
 mod erase;
@@ -19,13 +20,13 @@ mod serve;
 mod signals;
 mod train;
 
-use std::io::ErrorKind;
+use std::io::{ErrorKind, Write as _};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::config::Config;
+use crate::config::{Config, SCHEMA};
 use crate::lists::ListName::{Allow, Block};
 
 const DEFAULT_CONFIG: &str = "formgate.toml";
@@ -89,6 +90,10 @@ enum Command {
     /// Show, export or set a visitor counter
     #[command(subcommand)]
     Counter(counter::Command),
+    /// Print the config's JSON Schema, for editors
+    Schema,
+    /// Print a shell's completions
+    Completions { shell: clap_complete::Shell },
 }
 
 /// Runs the command line of the `formgate` binary.
@@ -132,6 +137,8 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Abuse(command) => abuse::run(command, &config()?).await,
         Command::Counter(command) => counter::run(command, &config()?).await,
         Command::Lists => lists::print(&config()?).await,
+        Command::Schema => Ok(std::io::stdout().write_all(SCHEMA.as_bytes())?),
+        Command::Completions { shell } => completions::run(shell),
     }
 }
 

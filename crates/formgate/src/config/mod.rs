@@ -20,6 +20,8 @@ mod rdap;
 mod reader;
 mod routes;
 mod rules;
+#[cfg(test)]
+mod schema_tests;
 mod server;
 pub(crate) mod targets;
 mod token;
@@ -57,6 +59,9 @@ use crate::lists::Lists;
 
 /// What runs when there is no config file.
 const DEMO: &str = include_str!("../../assets/demo.toml");
+
+/// For editors. A test holds it to what is read here.
+pub(crate) const SCHEMA: &str = include_str!("../../assets/config.schema.json");
 
 #[derive(Debug)]
 pub(crate) struct Config {

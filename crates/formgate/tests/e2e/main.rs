@@ -35,6 +35,7 @@ mod postgres;
 mod proxy;
 mod rdap;
 mod retention;
+mod schema;
 mod setup;
 mod sheets;
 mod support;

@@ -1,6 +1,14 @@
-//! `formgate init`, and mistakes in a config.
+//! `formgate init`, completions, and mistakes in a config.
 
 use crate::support::*;
+
+/// A config with the settings that were commented out.
+pub(crate) fn uncommented(config: &str) -> String {
+    let is_setting = |line: &&str| line.starts_with('[') || line.split(' ').nth(1) == Some("=");
+    let lines =
+        config.lines().map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line));
+    lines.collect::<Vec<_>>().join("\n")
+}
 
 #[tokio::test]
 async fn init_writes_a_working_config_with_fresh_secrets() {
@@ -11,10 +19,7 @@ async fn init_writes_a_working_config_with_fresh_secrets() {
     assert!(server.try_run(&["init"]).unwrap_err().contains("exists already"));
 
     // Every line that is commented out works too.
-    let is_setting = |line: &&str| line.starts_with('[') || line.split(' ').nth(1) == Some("=");
-    let lines =
-        config.lines().map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line));
-    server.write_config(&lines.collect::<Vec<_>>().join("\n"));
+    server.write_config(&uncommented(&config));
     server.launch();
     assert_eq!(server.get("/healthz").await.status, 200);
 }
@@ -73,4 +78,19 @@ fn nodes_of_a_cluster_need_a_secret() {
             "{report}"
         );
     }
+}
+
+#[test]
+fn bash_completes_commands_and_flags() {
+    let script = Server::unstarted(&[]).run(&["completions", "bash"]);
+    let complete = |before: &str, typed: &str| {
+        let call = format!(
+            "{script}\nCOMP_WORDS=({before} {typed}); COMP_CWORD=$((${{#COMP_WORDS[@]}} - 1))\n\
+             _formgate formgate {typed} \"${{COMP_WORDS[COMP_CWORD - 1]}}\"; echo \"${{COMPREPLY[@]}}\""
+        );
+        let output = std::process::Command::new("bash").args(["-c", &call]).output().unwrap();
+        String::from_utf8(output.stdout).unwrap()
+    };
+    assert_eq!(complete("formgate", "doc"), "doctor\n");
+    assert_eq!(complete("formgate serve", "--lis"), "--listen\n");
 }

@@ -98,9 +98,11 @@ impl<'a> Comparison<'a> {
             self.expect(is_missed, &place.at(key), "only the schema requires it");
         }
 
-        for (key, node) in properties.into_iter().filter(|p| place.kind.is_none() || p.0 != "kind") {
+        for (key, node) in properties.into_iter().filter(|p| place.kind.is_none() || p.0 != "kind")
+        {
             let linked = node["$ref"].as_str().and_then(|link| self.schema.pointer(&link[1..]));
-            let is_described = [node, linked.unwrap_or(node)].iter().any(|n| n["description"].is_string());
+            let is_described =
+                [node, linked.unwrap_or(node)].iter().any(|n| n["description"].is_string());
             self.expect(is_described, &place.at(key), "it has no description");
             self.value(node, &place.at(key));
         }
@@ -135,7 +137,8 @@ impl<'a> Comparison<'a> {
             self.expect(is_list == may_be("array"), place, "only one side takes a list");
         }
 
-        let takes_table = place.complaint(json!({ODD: 1}), &place.at(ODD)).starts_with("unknown key");
+        let takes_table =
+            place.complaint(json!({ODD: 1}), &place.at(ODD)).starts_with("unknown key");
         self.expect(!takes_table || may_be("object"), place, "the reader takes a table");
         for table in forms.iter().filter(|form| form["type"] == "object") {
             self.table(table, place);
@@ -144,7 +147,12 @@ impl<'a> Comparison<'a> {
 }
 
 fn choices<'a>(forms: &[&'a Value]) -> BTreeSet<&'a str> {
-    forms.iter().filter_map(|form| form["enum"].as_array()).flatten().filter_map(Value::as_str).collect()
+    forms
+        .iter()
+        .filter_map(|form| form["enum"].as_array())
+        .flatten()
+        .filter_map(Value::as_str)
+        .collect()
 }
 
 #[test]
@@ -158,7 +166,11 @@ fn the_schema_and_the_reader_know_the_same() {
 #[test]
 fn a_difference_is_found_on_either_side() {
     let edits = [
-        ("\"digest_at\"", "\"digest_on\"", "targets.x of kind \"smtp\": the schema lacks `digest_at`"),
+        (
+            "\"digest_at\"",
+            "\"digest_on\"",
+            "targets.x of kind \"smtp\": the schema lacks `digest_at`",
+        ),
         ("\"cool_down\"", "\"cooling\"", "forms.x.limits: the reader lacks `cooling`"),
         ("\"hcaptcha\", ", "", "forms.x.captcha.kind: the schema lacks `hcaptcha`"),
         ("\"vapi\", \"abuse\"]", "\"vapi\"]", "targets.x.kind: the schema lacks `abuse`"),
@@ -168,6 +180,9 @@ fn a_difference_is_found_on_either_side() {
     let schema = serde_json::from_str(&edited).unwrap();
     let differences = Comparison::of(&schema).differences;
     for (.., difference) in edits {
-        assert!(differences.iter().any(|found| found == difference), "{difference}: {differences:#?}");
+        assert!(
+            differences.iter().any(|found| found == difference),
+            "{difference}: {differences:#?}"
+        );
     }
 }

@@ -25,6 +25,10 @@ impl<'a> Place<'a> {
     /// What the reader says about `about` when this place holds `value`.
     fn complaint(&self, value: Value, about: &Self) -> String {
         let mut config = self.keys.iter().rev().fold(value, |inner, key| json!({ *key: inner }));
+        // Without it, that would be the complaint about a form's `llm`.
+        if self.keys.first() == Some(&"forms") {
+            config["lookups"] = json!({"llm": {}});
+        }
         if let Some(kind) = self.kind {
             config["targets"]["x"]["kind"] = kind.clone();
         }

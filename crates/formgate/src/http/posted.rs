@@ -44,8 +44,12 @@ impl Posted {
         let bytes = if content_type
             .is_some_and(|given| given.to_ascii_lowercase().starts_with("multipart/"))
         {
-            read_body_within(body, max_bytes + max_upload, UPLOAD_TIMEOUT.max(server.body_timeout))
-                .await?
+            read_body_within(
+                body,
+                max_bytes.saturating_add(max_upload),
+                UPLOAD_TIMEOUT.max(server.body_timeout),
+            )
+            .await?
         } else {
             read_body_within(body, max_bytes, server.body_timeout).await?
         };

@@ -25,6 +25,7 @@ export async function startGate(t, config, env = {}) {
   const options = { cwd, env: { ...process.env, FORMGATE_CLOCK_FILE: clock, ...env } };
   if (config) writeFileSync(join(cwd, "formgate.toml"), config);
   let child;
+  let greeting;
   let ahead = 0;
   const gate = {
     url: "http://127.0.0.1:0",
@@ -33,9 +34,14 @@ export async function startGate(t, config, env = {}) {
       child = spawn(binary, ["serve", "--listen", gate.url.slice("http://".length)], options);
       await once(child, "spawn");
       const log = buffer(child.stderr);
-      const { value } = await createInterface(child.stdout)[Symbol.asyncIterator]().next();
+      greeting = createInterface(child.stdout)[Symbol.asyncIterator]();
+      const { value } = await greeting.next();
       if (!value) assert.fail(`formgate did not start: ${await log}`);
       gate.url = value.split(" ").at(-1);
+    },
+    /** The link to the dashboard that the last start printed. */
+    async dashboardLink() {
+      for await (const line of greeting) if (line.includes("/admin")) return line.split(" ").at(-1);
     },
     async stop() {
       if (child.kill("SIGKILL")) await once(child, "exit");
@@ -56,6 +62,15 @@ export async function startGate(t, config, env = {}) {
   });
   await gate.start();
   return gate;
+}
+
+/** A real SMTP server (aiosmtpd). `next` waits for its next mail. */
+export async function startSmtp(t) {
+  const child = spawn("python3", [join(root, "crates/formgate/tests/e2e/support/smtp_server.py")]);
+  t.after(() => child.kill());
+  const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
+  const next = async () => JSON.parse((await lines.next()).value ?? assert.fail("aiosmtpd is missing"));
+  return { url: `smtp://127.0.0.1:${await next()}`, next };
 }
 
 const TYPES = { js: "text/javascript", css: "text/css" };

@@ -4,6 +4,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 pub(crate) use formgate_core::internal::Millis;
 use jiff::Timestamp;
+use serde::{Serialize as _, Serializer};
 
 pub(crate) const SECOND: Millis = 1_000;
 pub(crate) const MINUTE: Millis = 60 * SECOND;
@@ -34,6 +35,17 @@ pub(crate) fn timestamp(time: Millis) -> Timestamp {
 /// RFC 3339 in UTC, such as `2026-01-12T09:30:00.000Z`.
 pub(crate) fn rfc3339(time: Millis) -> String {
     format!("{:.3}", timestamp(time))
+}
+
+pub(crate) fn as_rfc3339<S: Serializer>(time: &Millis, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&rfc3339(*time))
+}
+
+pub(crate) fn as_optional_rfc3339<S: Serializer>(
+    time: &Option<Millis>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    time.map(rfc3339).serialize(serializer)
 }
 
 /// For people, such as `2026-01-12 09:30 UTC`.

@@ -140,6 +140,12 @@ impl fmt::Display for Subject {
     }
 }
 
+impl serde::Serialize for Subject {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
 /// Entries with their expiry.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct List {

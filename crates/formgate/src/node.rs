@@ -26,6 +26,7 @@ pub(crate) type CurrentDoors = watch::Receiver<Arc<Doors>>;
 pub(crate) struct Node {
     pub(crate) gate: Arc<Gate>,
     doors: watch::Sender<Arc<Doors>>,
+    admin_doors: watch::Sender<Arc<Doors>>,
     shift: Shift,
     /// Among the nodes on a shared store. It outlasts a config.
     membership: Shift,
@@ -55,11 +56,17 @@ impl Node {
         shift.deliver(&gate).await?;
         shift.keep_up(&gate);
         let doors = watch::Sender::new(Arc::new(Doors::new(Arc::clone(&gate), None)));
-        Ok(Self { gate, doors, shift, membership, _lock: lock })
+        let admin_doors = watch::Sender::new(Arc::new(Doors::admin_only(Arc::clone(&gate))));
+        Ok(Self { gate, doors, admin_doors, shift, membership, _lock: lock })
     }
 
     pub(crate) fn doors(&self) -> CurrentDoors {
         self.doors.subscribe()
+    }
+
+    /// For `dashboard.listen`.
+    pub(crate) fn admin_doors(&self) -> CurrentDoors {
+        self.admin_doors.subscribe()
     }
 
     /// Changes nothing unless all of `config` works. Counts, lists and caches carry over.
@@ -74,6 +81,7 @@ impl Node {
 
         let doors = Doors::new(Arc::clone(&gate), Some(&self.doors.borrow()));
         self.doors.send_replace(Arc::new(doors));
+        self.admin_doors.send_replace(Arc::new(Doors::admin_only(Arc::clone(&gate))));
         // Two workers on one target would send the same deliveries.
         std::mem::take(&mut self.shift).end().await;
         self.shift.keep_up(&gate);

@@ -12,9 +12,14 @@ pub(crate) struct RecordSheet<W: Write>(csv::Writer<W>);
 
 impl<W: Write> RecordSheet<W> {
     pub(crate) fn new(out: W) -> io::Result<Self> {
-        let mut sheet = Self(csv::Writer::from_writer(out));
+        let mut sheet = Self::continued(out);
         sheet.row(COLUMNS)?;
         Ok(sheet)
+    }
+
+    /// Without the row of titles.
+    pub(crate) fn continued(out: W) -> Self {
+        Self(csv::Writer::from_writer(out))
     }
 
     pub(crate) fn add(&mut self, record: &Record) -> io::Result<()> {

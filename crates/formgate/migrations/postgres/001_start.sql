@@ -7,9 +7,6 @@ CREATE TABLE records (
     form        TEXT COLLATE "C" NOT NULL,
     decision    TEXT COLLATE "C" NOT NULL,
     score       BIGINT NOT NULL,
-    signals     TEXT COLLATE "C" NOT NULL,
-    fields      TEXT COLLATE "C" NOT NULL,
-    context     TEXT COLLATE "C" NOT NULL,
     ip          TEXT COLLATE "C",
     email       TEXT COLLATE "C",
     phone       TEXT COLLATE "C",
@@ -17,6 +14,9 @@ CREATE TABLE records (
     count       BIGINT NOT NULL,
     last_time   BIGINT NOT NULL,
     released    BIGINT,
+    signals     TEXT COLLATE "C" NOT NULL,
+    fields      TEXT COLLATE "C" NOT NULL,
+    context     TEXT COLLATE "C" NOT NULL,
     repeat_key  TEXT COLLATE "C",
     token       TEXT COLLATE "C",
     body_digest TEXT COLLATE "C",
@@ -38,8 +38,9 @@ CREATE TABLE deliveries (
     error     TEXT COLLATE "C",
     note      TEXT COLLATE "C"
 );
-CREATE INDEX deliveries_set_aside ON deliveries (state, id) WHERE state NOT IN ('pending', 'done');
 CREATE INDEX deliveries_by_record ON deliveries (record_id);
+CREATE INDEX deliveries_set_aside ON deliveries (state, id, target)
+    WHERE state NOT IN ('pending', 'done');
 CREATE INDEX deliveries_due ON deliveries (target, due) WHERE state = 'pending';
 CREATE INDEX deliveries_held ON deliveries (target) WHERE state = 'held';
 CREATE INDEX deliveries_dialled ON deliveries (target, dialled) WHERE dialled IS NOT NULL;

@@ -6,9 +6,6 @@ CREATE TABLE records (
     form        TEXT NOT NULL,
     decision    TEXT NOT NULL,
     score       INTEGER NOT NULL,
-    signals     TEXT NOT NULL,     -- JSON
-    fields      TEXT NOT NULL,     -- JSON
-    context     TEXT NOT NULL,     -- JSON
     ip          TEXT,
     email       TEXT,              -- canonical, as for limits
     phone       TEXT,
@@ -16,6 +13,10 @@ CREATE TABLE records (
     count       INTEGER NOT NULL,  -- above 1 where refusals collapsed into this row
     last_time   INTEGER NOT NULL,
     released    INTEGER,           -- when an operator had it delivered in spite of its decision
+    -- The long columns come late, so that a search by sender need not read past them.
+    signals     TEXT NOT NULL,     -- JSON
+    fields      TEXT NOT NULL,     -- JSON
+    context     TEXT NOT NULL,     -- JSON
     repeat_key  TEXT,              -- a hash of the Idempotency-Key
     token       TEXT,              -- the nonce of the token that it spent
     body_digest TEXT,
@@ -37,8 +38,9 @@ CREATE TABLE deliveries (
     error     TEXT,
     note      TEXT                 -- JSON: what to send instead of the record
 ) STRICT;
-CREATE INDEX deliveries_set_aside ON deliveries (state, id) WHERE state NOT IN ('pending', 'done');
 CREATE INDEX deliveries_by_record ON deliveries (record_id);
+CREATE INDEX deliveries_set_aside ON deliveries (state, id, target)
+    WHERE state NOT IN ('pending', 'done');
 CREATE INDEX deliveries_due ON deliveries (target, due) WHERE state = 'pending';
 CREATE INDEX deliveries_held ON deliveries (target) WHERE state = 'held';
 CREATE INDEX deliveries_dialled ON deliveries (target, dialled) WHERE dialled IS NOT NULL;

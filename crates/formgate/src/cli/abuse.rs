@@ -4,6 +4,7 @@ use anyhow::Context as _;
 
 use crate::clock::readable;
 use crate::config::Config;
+use crate::operator::Operator;
 use crate::outbox::abuse::drafts::{self, Draft};
 use crate::store::Store;
 
@@ -28,8 +29,11 @@ pub(super) enum Command {
 
 pub(super) async fn run(command: Command, config: &Config) -> anyhow::Result<()> {
     let store = Store::open_existing(config).await?;
+    let operator = Operator::at_command_line(config, &store);
     match command {
-        Command::List => drafts::list(config, &store).await?.iter().for_each(print_line),
+        Command::List => {
+            drafts::list(config, &store, usize::MAX).await?.iter().for_each(print_line)
+        }
         Command::Show { id } => {
             let draft = drafts::show(config, &store, &id).await.context(id)?;
             let report = draft.report.map_err(anyhow::Error::msg).context("it cannot be sent")?;
@@ -37,11 +41,11 @@ pub(super) async fn run(command: Command, config: &Config) -> anyhow::Result<()>
             println!("Subject: {}\n\n{}\n{:#}", report.subject, report.text, report.xarf);
         }
         Command::Approve { id, to } => {
-            drafts::approve(config, &store, &id, to.as_ref()).await.context(id.clone())?;
+            operator.approve_draft(&id, to.as_ref()).await.context(id.clone())?;
             println!("{id}: approved");
         }
         Command::Discard { id } => {
-            drafts::discard(&store, &id).await.context(id.clone())?;
+            operator.discard_draft(&id).await.context(id.clone())?;
             println!("{id}: discarded");
         }
     }

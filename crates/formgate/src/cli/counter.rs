@@ -5,12 +5,9 @@ use std::io::Write as _;
 use anyhow::{Error, ensure};
 use serde_json::json;
 
-use crate::clock::rfc3339;
 use crate::config::Config;
+use crate::operator::Operator;
 use crate::store::Store;
-
-/// Leaves room below 2^53, up to which JavaScript counts exactly.
-const HIGHEST_TOTAL: u64 = 1_000_000_000_000_000;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -25,7 +22,6 @@ pub(super) enum Command {
     Set {
         /// As in [visitor_counters.NAME]
         name: String,
-        #[arg(value_parser = clap::value_parser!(u64).range(..=HIGHEST_TOTAL))]
         total: u64,
     },
 }
@@ -48,8 +44,8 @@ pub(super) async fn run(command: Command, config: &Config) -> anyhow::Result<()>
         Command::Set { name, total } => {
             config.visitor_counter(&name).map_err(Error::msg)?;
             let store = Store::open(config).await?;
-            let before = store.visitor_total(&name).await?;
-            store.set_visitor_total(&name, total).await?;
+            let operator = Operator::at_command_line(config, &store);
+            let before = operator.set_counter(&name, Some(total)).await?;
             let note =
                 if total < before { " The numbers above it are given out again." } else { "" };
             format!("{name} was {before} and is now {total}.{note}")
@@ -59,16 +55,6 @@ pub(super) async fn run(command: Command, config: &Config) -> anyhow::Result<()>
 }
 
 async fn export(store: &Store, name: &str) -> anyhow::Result<String> {
-    let log = store.security_log(name).await?.into_iter().map(|entry| {
-        json!({
-            "time": rfc3339(entry.time),
-            "event": entry.event,
-            "fingerprint": entry.fingerprint,
-            "ip": entry.ip,
-            "visitorId": entry.number,
-            "details": entry.details,
-        })
-    });
-    let (log, total) = (log.collect::<Vec<_>>(), store.visitor_total(name).await?);
+    let (log, total) = (store.security_log(name).await?, store.visitor_total(name).await?);
     Ok(serde_json::to_string_pretty(&json!({"name": name, "totalVisitors": total, "log": log}))?)
 }

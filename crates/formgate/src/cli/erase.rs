@@ -4,7 +4,8 @@ use anyhow::Error;
 
 use super::records::{self, Records};
 use crate::config::Config;
-use crate::operator;
+use crate::operator::Operator;
+use crate::operator::records::RecordAction;
 use crate::person::Person;
 use crate::store::{Erased, Listed, Store};
 
@@ -21,10 +22,9 @@ pub(super) async fn run(Args { names }: Args, config: &Config) -> anyhow::Result
     let person = person(&names, config)?;
     let store = Store::open_existing(config).await?;
     if !names.is_empty() {
-        report(operator::erase_person(&store, &person).await?);
+        report(Operator::at_command_line(config, &store).erase_person(&person).await?);
     }
-    let erase = async |store: &Store, id: &str| operator::erase(store, id).await;
-    let done = records::each(Records { ids }, config, "erased", erase).await;
+    let done = records::each(Records { ids }, config, "erased", RecordAction::Erase).await;
     store.ensure_deleted().await.and(done)
 }
 

@@ -3,7 +3,7 @@
 use std::io::{BufWriter, Write};
 
 use crate::config::Config;
-use crate::operator;
+use crate::operator::Operator;
 use crate::spreadsheet::RecordSheet;
 use crate::store::Store;
 
@@ -29,7 +29,7 @@ pub(super) async fn run(args: Args, config: &Config) -> anyhow::Result<()> {
     let mut out = BufWriter::new(std::io::stdout());
     if !args.person.is_empty() {
         let person = super::erase::person(&args.person, config)?;
-        let data = operator::export_person(&store, &person).await?;
+        let data = Operator::at_command_line(config, &store).export_person(&person).await?;
         writeln!(out, "{}", serde_json::to_string_pretty(&data)?)?;
         return Ok(out.flush()?);
     }

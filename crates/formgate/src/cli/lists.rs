@@ -2,11 +2,12 @@
 
 use std::io::Write as _;
 
-use anyhow::{Error, bail};
+use anyhow::{Context as _, Error, bail};
 
 use crate::clock::{self, Millis, NEVER, parse_span, readable};
 use crate::config::Config;
 use crate::lists::{ListName, Subject};
+use crate::operator::Operator;
 use crate::store::{ListEntry, Store};
 
 #[derive(clap::Args)]
@@ -29,27 +30,26 @@ pub(super) struct Remove {
 
 pub(super) async fn add(list: ListName, args: Add, config: &Config) -> anyhow::Result<()> {
     let subject = list.parse_subject(&args.sender).map_err(Error::msg)?;
-    let until = args.span.map_or(NEVER, |span| clock::now() + span);
-    let entry = ListEntry { list, subject, until, reason: args.reason };
-    put(&open(config).await?, &entry).await?;
-    println!("{} is on the {} list {}.", entry.subject, list.as_str(), until_text(until));
+    let store = open(config).await?;
+    let operator = Operator::at_command_line(config, &store);
+    let until = operator.add_to_list(list, subject.clone(), args.span, &args.reason).await?;
+    super::let_server_follow().await;
+    println!("{subject} is on the {} list {}.", list.as_str(), until_text(until));
     Ok(())
 }
 
 pub(super) async fn remove(list: ListName, args: Remove, config: &Config) -> anyhow::Result<()> {
     let subject = list.parse_subject(&args.sender).map_err(Error::msg)?;
     let (store, name, now) = (open(config).await?, list.as_str(), clock::now());
-    if config.lists.get(list).contains(&subject, now) {
-        bail!("{subject} stands under [lists] in the config; remove it there");
-    }
     let mut listed = config.lists.get(list).clone();
     for entry in store.list_changes(0).await?.0.into_iter().filter(|entry| entry.list == list) {
         listed.insert(entry.subject, entry.until);
     }
     let was_listed = listed.contains(&subject, now);
     listed.insert(subject.clone(), 0);
-    put(&store, &ListEntry { list, subject: subject.clone(), until: 0, reason: String::new() })
-        .await?;
+    let operator = Operator::at_command_line(config, &store);
+    operator.remove_from_list(list, &subject).await.with_context(|| subject.to_string())?;
+    super::let_server_follow().await;
 
     if let Subject::Network(network) = &subject
         && let Some(range) = listed.covering(network.addr(), now)
@@ -85,12 +85,6 @@ pub(super) async fn print(config: &Config) -> anyhow::Result<()> {
 /// Without a config, a missing database means that `--config` was forgotten.
 async fn open(config: &Config) -> anyhow::Result<Store> {
     if config.is_demo { Store::open_existing(config).await } else { Store::open(config).await }
-}
-
-async fn put(store: &Store, entry: &ListEntry) -> anyhow::Result<()> {
-    store.put_list_entry(entry, clock::now()).await?;
-    super::let_server_follow().await;
-    Ok(())
 }
 
 fn until_text(until: Millis) -> String {

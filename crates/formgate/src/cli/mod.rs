@@ -19,6 +19,7 @@ mod replay;
 mod serve;
 mod signals;
 mod train;
+mod user;
 
 use std::io::{ErrorKind, Write as _};
 use std::path::{Path, PathBuf};
@@ -94,6 +95,9 @@ enum Command {
     Schema,
     /// Print a shell's completions
     Completions { shell: clap_complete::Shell },
+    /// Add, list or remove the dashboard's users, or reset a password
+    #[command(subcommand)]
+    User(user::Command),
 }
 
 /// Runs the command line of the `formgate` binary.
@@ -136,6 +140,7 @@ async fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Lookup(args) => lookup::run(args, &config()?).await,
         Command::Abuse(command) => abuse::run(command, &config()?).await,
         Command::Counter(command) => counter::run(command, &config()?).await,
+        Command::User(command) => user::run(command, &config()?).await,
         Command::Lists => lists::print(&config()?).await,
         Command::Schema => Ok(std::io::stdout().write_all(SCHEMA.as_bytes())?),
         Command::Completions { shell } => completions::run(shell),

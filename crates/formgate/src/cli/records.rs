@@ -2,7 +2,8 @@
 
 use super::let_server_follow;
 use crate::config::Config;
-use crate::operator;
+use crate::operator::Operator;
+use crate::operator::records::RecordAction;
 use crate::store::{Label, Store};
 
 #[derive(clap::Args)]
@@ -21,17 +22,15 @@ pub(super) struct Records {
 
 pub(super) async fn mark(Mark { label, records }: Mark, config: &Config) -> anyhow::Result<()> {
     let done = format!("marked as {}", label.as_str());
-    each(records, config, &done, async |store, id| operator::mark(store, id, label).await).await
+    each(records, config, &done, RecordAction::Mark(label)).await
 }
 
 pub(super) async fn unmark(records: Records, config: &Config) -> anyhow::Result<()> {
-    each(records, config, "no longer marked", async |store, id| operator::unmark(store, id).await)
-        .await
+    each(records, config, "no longer marked", RecordAction::Unmark).await
 }
 
 pub(super) async fn release(records: Records, config: &Config) -> anyhow::Result<()> {
-    each(records, config, "released", async |store, id| operator::release(config, store, id).await)
-        .await
+    each(records, config, "released", RecordAction::Release).await
 }
 
 /// One wrong id does not keep the others from being done.
@@ -39,12 +38,13 @@ pub(super) async fn each(
     Records { ids }: Records,
     config: &Config,
     done: &str,
-    act: impl AsyncFn(&Store, &str) -> Result<(), operator::NotDone>,
+    action: RecordAction,
 ) -> anyhow::Result<()> {
     let store = Store::open_existing(config).await?;
+    let operator = Operator::at_command_line(config, &store);
     let mut failures = 0;
     for id in &ids {
-        match act(&store, id).await {
+        match operator.act(&action, id).await {
             Ok(()) => println!("{id}: {done}"),
             Err(cause) => {
                 eprintln!("{id}: {cause}");

@@ -14,6 +14,8 @@ use crate::config::{Config, Server};
 use crate::http;
 use crate::metrics::METRICS;
 use crate::node::{Node, SHUTDOWN_GRACE};
+use crate::operator::users::invite_first;
+use crate::secret::Secret;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -43,13 +45,28 @@ pub(super) async fn run(
     let address = args.listen.unwrap_or(config.server.listen);
     let listener =
         listen(address).with_context(|| format!("cannot listen on {address} (try --listen)"))?;
+    let admin_listener = (config.dashboard.listen)
+        .map(|own| {
+            listen(own).with_context(|| format!("cannot listen on {own} (dashboard.listen)"))
+        })
+        .transpose()?;
     let mut node = Node::start(config).await?;
     let Signals { mut reload, stop: asked_to_stop } = Signals::listen()?;
+    let (config, address) = (&node.gate.config, listener.local_addr()?);
+    let dashboard =
+        config.dashboard_url(admin_listener.as_ref().unwrap_or(&listener).local_addr()?);
+    let invitation = invite_first(&node.gate.services.store).await.unwrap_or_else(|error| {
+        tracing::error!("cannot make the dashboard's set-up link: {error:#}");
+        None
+    });
     // Whoever started the server may no longer be reading.
-    let _ = greet(&node.gate.config, listener.local_addr()?);
+    let _ = greet(config, address).and_then(|()| point_to(&dashboard, invitation));
 
     let (stop, requests) = (CancellationToken::new(), TaskTracker::new());
     requests.spawn(http::serve(listener, node.doors(), stop.clone(), requests.clone()));
+    if let Some(listener) = admin_listener {
+        requests.spawn(http::serve(listener, node.admin_doors(), stop.clone(), requests.clone()));
+    }
     tokio::select! {
         () = asked_to_stop => {}
         () = async {
@@ -110,4 +127,11 @@ fn greet(config: &Config, address: SocketAddr) -> std::io::Result<()> {
          `formgate init` writes a config for your own forms.",
         key.expose()
     )
+}
+
+fn point_to(dashboard: &str, invitation: Option<Secret>) -> std::io::Result<()> {
+    let mut out = std::io::stdout().lock();
+    let Some(token) = invitation else { return writeln!(out, "\nThe dashboard is at {dashboard}") };
+    writeln!(out, "\nThis link sets up the dashboard, once and within 24 hours:")?;
+    writeln!(out, "  {dashboard}/setup?token={}", token.expose())
 }

@@ -22,7 +22,7 @@ pub(crate) struct LookupSettings {
     pub(crate) feeds: Vec<Feed>,
     pub(crate) rdap: Rdap,
     /// The look-ups that a form can choose.
-    pub(super) names: Vec<String>,
+    pub(crate) names: Vec<String>,
 }
 
 impl LookupSettings {

@@ -4,6 +4,7 @@ mod akismet;
 mod captcha;
 mod cloudflare;
 mod cluster;
+mod dashboard;
 mod email_lookups;
 mod feeds;
 mod form;
@@ -39,6 +40,7 @@ use toml::de::DeValue;
 pub(crate) use self::captcha::{Captcha, CaptchaKind, Fail};
 pub(crate) use self::cloudflare::Cloudflare;
 pub(crate) use self::cluster::Cluster;
+pub(crate) use self::dashboard::{Dashboard, local_url};
 pub(crate) use self::email_lookups::{Dns, EmailValidator};
 pub(crate) use self::feeds::{Feed, FeedKind, RangeAction, Source};
 pub(crate) use self::form::{Form, origin_is_among};
@@ -67,6 +69,7 @@ pub(crate) const SCHEMA: &str = include_str!("../../assets/config.schema.json");
 pub(crate) struct Config {
     pub(crate) server: Server,
     pub(crate) cluster: Cluster,
+    pub(crate) dashboard: Dashboard,
     pub(crate) forms: BTreeMap<String, Arc<Form>>,
     pub(crate) limiters: BTreeMap<String, Arc<Form>>,
     pub(crate) proxies: Vec<Proxy>,
@@ -142,6 +145,7 @@ impl Config {
             akismet: akismet::read(&root, &forms),
             cluster: Cluster::read(&root.section("cluster"), &server),
             server,
+            dashboard: Dashboard::read(&root.section("dashboard")),
             lists: lists::read(&root.section("lists")),
             cloudflare: root.item("cloudflare").and_then(|item| Cloudflare::read(&item.section())),
             privacy: Privacy::read(&root.section("privacy")),
@@ -162,6 +166,7 @@ impl Config {
         let keys = [
             ("the config file", self.is_demo || other.is_demo),
             ("server.listen", old.listen != new.listen),
+            ("dashboard.listen", self.dashboard.listen != other.dashboard.listen),
             ("server.data_dir", old.data_dir != new.data_dir),
             ("server.secret", old.secret != new.secret),
             ("server.counter_memory", old.counter_memory != new.counter_memory),

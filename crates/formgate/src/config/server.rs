@@ -8,7 +8,7 @@ use formgate_core::internal::Quota;
 use ipnet::IpNet;
 
 use super::reader::Section;
-use super::values::{parse_positive_span, parse_secret, parse_size};
+use super::values::{parse_http_url, parse_positive_span, parse_secret, parse_size};
 use crate::address::parse_ranges;
 use crate::clock::{MINUTE, SECOND};
 use crate::input::BodyLimits;
@@ -20,6 +20,8 @@ pub(crate) struct Server {
     pub(crate) listen: SocketAddr,
     /// What formgate's own routes start with; empty, or like `/_gate`.
     pub(crate) prefix: String,
+    /// Where browsers reach the gate, like `https://forms.example.org`.
+    pub(crate) public_url: Option<String>,
     pub(crate) data_dir: PathBuf,
     pub(crate) trusted_proxies: Vec<IpNet>,
     pub(crate) client_ip_header: ClientIpHeader,
@@ -84,6 +86,7 @@ impl Server {
                 .unwrap_or_default()
                 .trim_end_matches('/')
                 .into(),
+            public_url: section.parse("public_url", parse_public_url),
             data_dir: section.file("data_dir").unwrap_or(section.base_dir().join("formgate-data")),
             trusted_proxies: section.list("trusted_proxies", parse_ranges).concat(),
             client_ip_header: (section.parse("client_ip_header", ClientIpHeader::parse))
@@ -114,5 +117,14 @@ impl Server {
 
     pub(crate) fn trusts(&self, peer: IpAddr) -> bool {
         self.trusted_proxies.iter().any(|range| range.contains(&peer))
+    }
+}
+
+fn parse_public_url(text: &str) -> Result<String, String> {
+    let url = parse_http_url(text)?;
+    let origin = url.origin().ascii_serialization();
+    match url.path() {
+        "/" => Ok(origin),
+        path => Err(format!("has no path; write {origin}, and prefix = \"{path}\"")),
     }
 }

@@ -111,6 +111,7 @@ impl Gate {
             self.services.new_deliveries.send_replace(());
             METRICS.decided(&form.name, record.decision, &[]);
             super::record::log(record);
+            self.services.totals.count_confirmation(record);
         } else {
             standing.give_back().await;
         }

@@ -7,6 +7,10 @@ use super::{Arrival, Gate};
 use crate::config::RangeAction;
 
 impl Gate {
+    pub(crate) fn feed_health(&self) -> Vec<(String, Option<String>)> {
+        self.feeds.health()
+    }
+
     pub(super) fn listed_range(
         &self,
         arrival: &Arrival<'_>,

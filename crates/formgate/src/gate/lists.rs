@@ -73,10 +73,11 @@ impl Gate {
             .values()
             .chain(self.config.limiters.values())
             .flat_map(|form| &form.limits);
-        let claims: Vec<_> = (limits.chain([&self.config.server.ceiling]))
-            .filter(|limit| limit.subject(&who).is_some())
-            .filter_map(|limit| counters.claim_under(limit, &who, Mode::Look).ok())
-            .collect();
+        let claims: Vec<_> = (limits
+            .chain([&self.config.server.ceiling, &self.config.dashboard.failed_logins]))
+        .filter(|limit| limit.subject(&who).is_some())
+        .filter_map(|limit| counters.claim_under(limit, &who, Mode::Look).ok())
+        .collect();
         counters.clear(&claims).await;
     }
 }

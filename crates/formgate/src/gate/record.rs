@@ -74,6 +74,7 @@ impl Gate {
                 self.services.tallies.trace(key, WHOLE_INVALID_POSTS, || record.clone())
             {
                 verdict.id = Some(id);
+                self.services.totals.count_post(&record);
                 return Ok(Outcome::new(verdict, form, rate).with_fields(record.fields.0));
             }
         }
@@ -96,6 +97,7 @@ impl Gate {
             self.services.new_deliveries.send_replace(());
         }
         log(&record);
+        self.services.totals.count_post(&record);
         if verdict.decision == Decision::Spam && was_counted && is_own_fault {
             self.block_spam_sender(arrival, &record).await;
         }

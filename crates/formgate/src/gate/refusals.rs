@@ -22,6 +22,8 @@ const MAX_TALLIES: usize = 10_000;
 /// An `invalid` post has text that its sender may give up on, so the first ones are kept whole.
 pub(super) const WHOLE_INVALID_POSTS: u32 = 10;
 
+const LIMIT_REACHED: &str = "limit.reached";
+
 #[derive(Clone)]
 pub(super) enum Refusal<'a> {
     Listed(Subject),
@@ -76,7 +78,7 @@ impl Refusal<'_> {
             Self::Feed(_) => "feed.blocked",
             Self::Origin(_) => "origin.foreign",
             Self::Country(_) => "country.blocked",
-            Self::Limited { .. } => "limit.reached",
+            Self::Limited { .. } => LIMIT_REACHED,
         }
     }
 }
@@ -142,6 +144,13 @@ impl Tallies {
         Traced::New(Box::new(record))
     }
 
+    /// Some who ran into a limit lately, each with the form.
+    pub(super) fn limited_senders(&self, most: usize) -> Vec<(String, Subject)> {
+        let tallies = self.0.lock();
+        let limited = tallies.keys().filter(|key| key.code == LIMIT_REACHED);
+        limited.filter_map(|key| Some((key.form.clone(), key.sender.clone()?))).take(most).collect()
+    }
+
     /// The counts that are not stored yet. Old tallies close.
     pub(super) fn drain(&self, now: Millis) -> Vec<(String, u64, Millis)> {
         let mut counts = Vec::new();
@@ -168,6 +177,7 @@ impl Gate {
                     self.block(subject, span, format!("went over {}", limit.describe())).await;
                     usage.reset_in = usage.reset_in.max(span);
                 }
+                self.services.refused_keys.note(arrival.form, key.as_ref());
                 key.take()
             }
             Refusal::Listed(entry) => Some(entry.clone()),
@@ -217,6 +227,8 @@ impl Gate {
                 self.truncate_record(&mut record);
                 record
             });
+        let record = if let Traced::New(record) = &traced { Some(&**record) } else { None };
+        self.services.totals.count_refusal(&arrival.form.name, decision, code, record);
         match traced {
             Traced::Counted(id) => id,
             Traced::New(record) => {

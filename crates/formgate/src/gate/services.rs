@@ -5,9 +5,11 @@ use std::sync::Arc;
 use parking_lot::RwLock;
 
 use super::clock_watch::ClockWatch;
+use super::limited::RefusedKeys;
 use super::readiness::LastProbe;
 use super::refusals::Tallies;
 use super::repeats::Turns;
+use super::totals::Totals;
 use super::visitor_counter::Visits;
 use crate::config::Server;
 use crate::counters::Counters;
@@ -27,6 +29,8 @@ pub(crate) struct Services {
     pub(super) lists_revision: tokio::sync::Mutex<u64>,
     pub(super) clock_watch: ClockWatch,
     pub(super) tallies: Tallies,
+    pub(super) refused_keys: RefusedKeys,
+    pub(super) totals: Totals,
     pub(super) visits: Visits,
     pub(super) turns: Turns,
     pub(super) last_probe: LastProbe,
@@ -52,6 +56,8 @@ impl Services {
             lists_revision: revision.into(),
             clock_watch: ClockWatch::default(),
             tallies: Tallies::default(),
+            refused_keys: RefusedKeys::default(),
+            totals: Totals::default(),
             visits: Visits::default(),
             turns: Turns::default(),
             last_probe: LastProbe::default(),

@@ -11,7 +11,7 @@ use crate::store::Record;
 
 impl Gate {
     /// The network that is stored for a sender.
-    pub(super) fn stored_network(&self, ip: IpAddr) -> IpNet {
+    pub(crate) fn stored_network(&self, ip: IpAddr) -> IpNet {
         if self.config.privacy.truncate_addresses {
             truncated_network(ip)
         } else {

@@ -32,10 +32,23 @@ impl Gate {
     /// Stores what has been counted in memory only.
     pub(crate) async fn flush(&self) -> anyhow::Result<()> {
         let counts = self.services.tallies.drain(clock::now());
-        let (counters, tallies) = tokio::join!(self.services.counters.flush(), async {
-            if counts.is_empty() { Ok(()) } else { self.services.store.add_to_counts(counts).await }
-        });
-        counters.and(tallies).and(self.flush_security_logs().await)
+        let totals = self.services.totals.flush(&self.services.store);
+        let (counters, totals, tallies) =
+            tokio::join!(self.services.counters.flush(), totals, async {
+                if counts.is_empty() {
+                    Ok(())
+                } else {
+                    self.services.store.add_to_counts(counts).await
+                }
+            });
+        counters.and(totals).and(tallies).and(self.flush_security_logs().await)
+    }
+
+    /// Acts at once on what an operator has changed in the store.
+    pub(crate) async fn follow_store(&self) -> anyhow::Result<()> {
+        self.services.new_deliveries.send_replace(());
+        self.sync_lists().await?;
+        self.sync_lessons().await
     }
 
     pub(crate) async fn read_databases(&self) -> anyhow::Result<()> {

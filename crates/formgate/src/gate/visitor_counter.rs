@@ -212,8 +212,12 @@ impl Gate {
         let ip = is_refusal.then(|| network_text(self.stored_network(visit.ip)));
         let fingerprint = visit.identity().fingerprint.map(str::to_owned);
         let entry = SecurityEntry { time: clock::now(), event, fingerprint, ip, number, details };
+        self.log_security(&visit.counter.name, entry);
+    }
+
+    pub(crate) fn log_security(&self, log: &str, entry: SecurityEntry) {
         let mut unwritten = self.services.visits.unwritten.lock();
-        let entries = unwritten.entry(visit.counter.name.clone()).or_default();
+        let entries = unwritten.entry(log.to_owned()).or_default();
         entries.push_back(entry);
         keep_newest(entries);
     }

@@ -107,19 +107,6 @@ impl FromRequestParts<Arc<Gate>> for ApiKey {
     }
 }
 
-/// Proof that the request carries one of `admin_keys`.
-pub(super) struct AdminKey;
-
-impl FromRequestParts<Arc<Gate>> for AdminKey {
-    type Rejection = Problem;
-
-    async fn from_request_parts(parts: &mut Parts, gate: &Arc<Gate>) -> Result<Self, Problem> {
-        let detail = "send `Authorization: Bearer KEY` with one of the config's admin_keys";
-        let is_known = bears_one_of(&parts.headers, &gate.config.server.admin_keys);
-        is_known.then_some(Self).ok_or_else(|| Problem::new(StatusCode::UNAUTHORIZED, detail))
-    }
-}
-
 /// axum would refuse such a path in plain text.
 pub(super) async fn require_text_path(request: Request) -> Result<Request, Problem> {
     match percent_decode_str(request.uri().path()).decode_utf8() {

@@ -53,6 +53,8 @@ pub(crate) struct Doors {
     gate: Arc<Gate>,
     router: Router,
     proxy: Arc<ProxyDoor>,
+    /// They stand on `dashboard.listen`, and lead nowhere else.
+    is_admin_only: bool,
 }
 
 impl Doors {
@@ -70,11 +72,13 @@ impl Doors {
             .route("/v1/auth/{form}", get(forward_auth::auth))
             .merge(akismet::routes())
             .merge(limiters::routes())
-            .merge(admin::routes())
-            .route_layer(axum::middleware::map_request(api::require_text_path))
-            .method_not_allowed_fallback(async || {
-                Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
+            .merge(if gate.config.dashboard.listen.is_none() {
+                admin::routes()
+            } else {
+                Router::new()
             })
+            .route_layer(axum::middleware::map_request(api::require_text_path))
+            .method_not_allowed_fallback(wrong_method)
             .fallback(
                 async move |State(gate): State<Arc<Gate>>, Extension(Peer(peer)), request| {
                     // Under a prefix, an unknown route is ours and no path of the app.
@@ -87,17 +91,31 @@ impl Doors {
         if gate.config.is_demo {
             router = router.merge(demo::routes());
         }
-        Self { router: router.with_state(Arc::clone(&gate)), gate, proxy }
+        Self { router: router.with_state(Arc::clone(&gate)), gate, proxy, is_admin_only: false }
+    }
+
+    pub(crate) fn admin_only(gate: Arc<Gate>) -> Self {
+        let router = admin::routes()
+            .route_layer(axum::middleware::map_request(api::require_text_path))
+            .method_not_allowed_fallback(wrong_method)
+            .fallback(async || not_found())
+            .with_state(Arc::clone(&gate));
+        Self { router, gate, proxy: Arc::default(), is_admin_only: true }
     }
 
     /// Form posts are what a flood consists of, so they skip the router and its allocations.
     async fn handle(&self, mut request: Request<Body>, peer: IpAddr) -> Response {
-        if let Some(form) = form::addressed_by(&self.gate.config, request.uri().path()) {
+        if !self.is_admin_only
+            && let Some(form) = form::addressed_by(&self.gate.config, request.uri().path())
+        {
             return form::handle(&self.gate, form, request, peer).await;
         }
         let prefix = &self.gate.config.server.prefix;
         if !prefix.is_empty() {
             let Some(own) = without_prefix(request.uri(), prefix) else {
+                if self.is_admin_only {
+                    return not_found();
+                }
                 let proxied = Box::pin(self.proxy.handle(&self.gate, request, peer)).await;
                 return proxied.unwrap_or_else(not_found);
             };
@@ -112,6 +130,10 @@ impl Doors {
 fn without_prefix(uri: &Uri, prefix: &str) -> Option<Uri> {
     let rest = uri.path_and_query()?.as_str().strip_prefix(prefix)?;
     rest.parse().ok().filter(|_| rest.starts_with('/'))
+}
+
+async fn wrong_method() -> Problem {
+    Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method")
 }
 
 fn not_found() -> Response {

@@ -26,6 +26,7 @@ pub(super) async fn document(State(gate): State<Arc<Gate>>) -> Json<OpenApi> {
         count::Api::openapi(),
         siteverify::Api::openapi(),
         monitoring::Api::openapi(),
+        super::admin::document(),
     ];
     let mut api = doors.into_iter().fold(Api::openapi(), OpenApi::merge_from);
     let prefix = &gate.config.server.prefix;

@@ -26,7 +26,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::time::{Instant, timeout_at};
 
-use self::breaker::{Breaker, Health};
+use self::breaker::Breaker;
+pub(crate) use self::breaker::Health;
 use self::cache::Cache;
 pub(crate) use self::feeds::Feeds;
 use self::location::Databases;

@@ -160,7 +160,12 @@ impl Store {
                 sql!("UPDATE deliveries SET due = ?2 WHERE id = ?1", *id, *due)
             }
         };
-        self.commit(ends.iter().map(update).collect()).await
+        const WORKED: &str = "INSERT INTO last_deliveries (target, time) \
+            SELECT target, ?2 FROM deliveries WHERE id = ?1 \
+            ON CONFLICT (target) DO UPDATE SET time = excluded.time";
+        let done = ends.iter().find(|(_, end)| matches!(end, Attempted::Done));
+        let worked = done.map(|(id, _)| sql!(WORKED, *id, clock::now()));
+        self.commit(ends.iter().map(update).chain(worked).collect()).await
     }
 
     /// Says whether the delivery was in the state `from`.

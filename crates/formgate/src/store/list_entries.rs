@@ -76,6 +76,38 @@ impl Store {
         Ok(subjects.iter().filter_map(|text| Subject::parse(text).ok()?.network()).collect())
     }
 
+    /// The entries in force that contain `text`, each with its revision, the newest first.
+    pub(crate) async fn list_entries(
+        &self,
+        list: ListName,
+        text: &str,
+        before: u64,
+        most: usize,
+        now: Millis,
+    ) -> anyhow::Result<Vec<(u64, ListEntry)>> {
+        // With `list = ?1`, SQLite would read the whole list by its key and sort it.
+        let query = "SELECT revision, list, subject, until, reason FROM list_entries \
+            WHERE revision < ?3 AND list LIKE ?1 AND until > ?5 AND LOWER(subject) LIKE ?2 \
+            ORDER BY revision DESC LIMIT ?4";
+        let pattern = super::filter::containing(&text.to_lowercase());
+        let query = sql!(query, list.as_str(), pattern, before, most as u64, now);
+        let rows = self.read(query, |row| Ok((row.number()?, from_row(row)?))).await?;
+        Ok(rows.into_iter().filter_map(|(revision, entry)| Some((revision, entry?))).collect())
+    }
+
+    /// Whether a stored entry in force names exactly this subject.
+    pub(crate) async fn is_listed(
+        &self,
+        list: ListName,
+        subject: &Subject,
+        now: Millis,
+    ) -> anyhow::Result<bool> {
+        let query =
+            "SELECT until FROM list_entries WHERE list = ?1 AND subject = ?2 AND until > ?3";
+        let query = sql!(query, list.as_str(), subject.to_string(), now);
+        Ok(!self.read(query, Row::number).await?.is_empty())
+    }
+
     pub(super) async fn sweep_list_entries(&self, now: Millis) -> anyhow::Result<()> {
         let delete = "DELETE FROM list_entries WHERE until < ?1 AND changed < ?1";
         self.commit(vec![sql!(delete, now.saturating_sub(HOUR))]).await

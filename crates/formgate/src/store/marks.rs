@@ -1,6 +1,8 @@
 //! The table `marks`: what operators have called spam or ham. It holds a copy of the fields, so
 //! that a lesson outlives its record, and a new model can learn it again.
 
+use std::collections::HashMap;
+
 use super::sql::{Row, json, sql};
 use super::{Fields, Store};
 use crate::clock::Millis;
@@ -51,6 +53,17 @@ impl Store {
     pub(crate) async fn remove_mark(&self, id: &str) -> anyhow::Result<bool> {
         let remove = sql!("DELETE FROM marks WHERE id = ?1 RETURNING id", id);
         Ok(!self.write(vec![remove, sql!(NEXT_REVISION)]).await?.is_empty())
+    }
+
+    /// By record, for the ids from `lowest` to `highest`.
+    pub(crate) async fn labels(
+        &self,
+        lowest: &str,
+        highest: &str,
+    ) -> anyhow::Result<HashMap<String, Label>> {
+        let query =
+            sql!("SELECT id, label FROM marks WHERE id >= ?1 AND id <= ?2", lowest, highest);
+        Ok(self.read(query, |row| Ok((row.text()?, row.variant()?))).await?.into_iter().collect())
     }
 
     /// Rises with every change to any mark.

@@ -4,9 +4,12 @@
 //! a transaction is a list of statements that is sent as a whole.
 
 mod abuse_reports;
+mod actions;
 mod calls;
 mod deliveries;
+mod delivery_states;
 mod erasure;
+mod filter;
 mod installation;
 mod job;
 mod journal;
@@ -20,9 +23,12 @@ mod postgres;
 mod record;
 mod records;
 mod retention;
+mod search;
 mod security_log;
 mod sql;
 mod sqlite;
+mod totals;
+mod users;
 mod visitor_numbers;
 
 use std::path::Path;
@@ -31,8 +37,11 @@ use std::sync::Arc;
 use anyhow::Context as _;
 
 pub(crate) use self::abuse_reports::{AbuseReport, Research};
+pub(crate) use self::actions::{Action, LoggedAction};
 pub(crate) use self::calls::{CallClaim, Claimed};
 pub(crate) use self::deliveries::{Attempted, Delivery, NewDeliveries, Notice, Recipient};
+pub(crate) use self::delivery_states::DeliveryState;
+pub(crate) use self::filter::Filter;
 use self::job::Job;
 pub(crate) use self::journal::JournalPage;
 pub(crate) use self::leases::Lease;
@@ -46,9 +55,14 @@ use self::postgres::{IfEmpty, Pace, Postgres};
 pub(crate) use self::record::{Context, Door, Fields, Record};
 pub(crate) use self::records::RepeatMarks;
 pub(crate) use self::retention::Retention;
-pub(crate) use self::security_log::{SECURITY_LOG_LENGTH, SecurityEntry, SecurityEvent};
+pub(crate) use self::search::{Found, SENDER_SAMPLE, SenderKeys};
+pub(crate) use self::security_log::{
+    DASHBOARD_LOG, SECURITY_LOG_LENGTH, SecurityEntry, SecurityEvent,
+};
 use self::sql::{Row, Statement};
 use self::sqlite::Sqlite;
+pub(crate) use self::totals::{Total, TotalKind};
+pub(crate) use self::users::Invitee;
 pub(crate) use self::visitor_numbers::Numbered;
 use crate::clock::Millis;
 use crate::config::Config;

@@ -12,7 +12,7 @@ use serde::ser::SerializeMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use ulid::Ulid;
 
-use crate::clock::{Millis, rfc3339};
+use crate::clock::{Millis, as_optional_rfc3339, as_rfc3339};
 
 /// One submission, or several refusals of one sender.
 #[derive(Clone, Debug, Serialize)]
@@ -132,17 +132,6 @@ fn new_id(time: Millis) -> String {
 /// Records from this time on have this id or a later one.
 pub(super) fn first_id_at(time: Millis) -> String {
     Ulid::from_parts(time, 0).to_string()
-}
-
-fn as_rfc3339<S: Serializer>(time: &Millis, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.serialize_str(&rfc3339(*time))
-}
-
-fn as_optional_rfc3339<S: Serializer>(
-    time: &Option<Millis>,
-    serializer: S,
-) -> Result<S::Ok, S::Error> {
-    time.map(rfc3339).serialize(serializer)
 }
 
 /// Fields in the order posted. In JSON an object, where a repeated field is a list.

@@ -9,7 +9,7 @@ use super::sql::{Row, Statement, json, sql};
 use super::{Recipient, Record, Store, deliveries};
 use crate::clock::Millis;
 
-const COLUMNS: &str = "id, time, form, decision, score, signals, fields, context, ip, email, phone, \
+pub(super) const COLUMNS: &str = "id, time, form, decision, score, signals, fields, context, ip, email, phone, \
     fingerprint, count, last_time, released";
 
 /// What makes a later post a repeat of this one: its key or its token, and the same fields.
@@ -182,7 +182,7 @@ fn insert(record: &Record, repeat: Option<(&RepeatMarks, &Verdict)>) -> Statemen
     )
 }
 
-fn from_row(row: &mut Row) -> anyhow::Result<Record> {
+pub(super) fn from_row(row: &mut Row) -> anyhow::Result<Record> {
     Ok(Record {
         id: row.text()?,
         time: row.number()?,

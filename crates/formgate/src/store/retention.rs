@@ -46,6 +46,9 @@ impl Store {
         self.delete_older("deliveries", "id", notices, ago(NOTICE_RETENTION)).await?;
         self.delete_older("visitor_log", "seq", "time < ?1", ago(keep.security_log)).await?;
         self.sweep_list_entries(now).await?;
+        self.sweep_totals(now).await?;
+        self.sweep_sessions(now).await?;
+        self.sweep_actions(now).await?;
         self.flush_deleted().await?;
         Ok(records)
     }

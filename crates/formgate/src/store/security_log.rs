@@ -1,12 +1,14 @@
-//! The table `visitor_log`: the newest events of each visitor counter.
+//! The table `visitor_log`: the newest events of each visitor counter, and of the dashboard.
 
 use serde::{Deserialize, Serialize};
 
 use super::Store;
 use super::sql::sql;
-use crate::clock::Millis;
+use crate::clock::{Millis, as_rfc3339};
 
 pub(crate) const SECURITY_LOG_LENGTH: usize = 1_000;
+/// No counter can have this name.
+pub(crate) const DASHBOARD_LOG: &str = "/admin";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
@@ -16,14 +18,21 @@ pub(crate) enum SecurityEvent {
     /// Refused by the block list or for its origin.
     RateLimitDenied,
     Error,
+    LoginFailed,
+    LoginLimited,
+    WriteLimited,
+    /// A signed-in user's write without its CSRF token.
+    WriteForged,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize)]
 pub(crate) struct SecurityEntry {
+    #[serde(serialize_with = "as_rfc3339")]
     pub(crate) time: Millis,
     pub(crate) event: SecurityEvent,
     pub(crate) fingerprint: Option<String>,
     pub(crate) ip: Option<String>,
+    #[serde(rename = "visitorId")]
     pub(crate) number: Option<u64>,
     pub(crate) details: String,
 }

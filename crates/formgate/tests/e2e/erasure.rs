@@ -137,9 +137,6 @@ async fn a_mark_is_found_after_its_record_has_expired() {
 async fn a_block_stays_until_it_is_lifted_and_the_logs_forget_her() {
     let server = Server::start(&format!("{FORM}[visitor_counters.site]"));
     let address = "198.51.100.77";
-    let action = "INSERT INTO operator_actions (time, operator, action, subject, details) \
-        VALUES (999999999999999, 'olga', 'block', 'ip:198.51.100.77', 'Zimmerling')";
-    server.execute(action);
     server.run(&["block", address, "--reason", "tenors"]);
     let post = || server.post(&enquiry(1)).by(address);
     while post().await.status != 403 {}

@@ -2,6 +2,9 @@
 
 mod abuse;
 mod accuracy;
+mod admin_access;
+mod admin_api;
+mod admin_pages;
 mod applications_example;
 mod backup;
 mod booking_example;

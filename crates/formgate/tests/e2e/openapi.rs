@@ -47,5 +47,6 @@ fn schemathesis_finds_no_server_error_and_no_undescribed_answer() {
         .output();
     let Ok(run) = run else { return skip("schemathesis") };
     assert!(run.status.success(), "{}", String::from_utf8_lossy(&run.stdout));
-    assert!(server.records().len() > 20 && !server.log().contains("panicked"));
+    let erased = server.rows_in("operator_actions WHERE action = 'erase'");
+    assert!(server.rows_in("records") + erased > 20 && !server.log().contains("panicked"));
 }

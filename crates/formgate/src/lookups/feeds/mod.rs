@@ -74,6 +74,14 @@ impl Feeds {
         join_all(self.0.iter().map(Followed::keep_fresh)).await;
     }
 
+    /// Each feed's name, and why its last refresh failed if it did.
+    pub(crate) fn health(&self) -> Vec<(String, Option<String>)> {
+        let health = |Followed { feed, progress, .. }: &Followed| {
+            (format!("{} ({})", feed.kind.name(), feed.label), progress.lock().failure.clone())
+        };
+        self.0.iter().map(health).collect()
+    }
+
     /// The range that holds an address, and its feed, in words. Lists of unroutable networks hold
     /// private addresses too, where the office or a proxy is, so those never match.
     pub(crate) fn range(&self, form: &Form, ip: IpAddr, action: RangeAction) -> Option<String> {

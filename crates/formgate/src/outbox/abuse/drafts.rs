@@ -24,9 +24,13 @@ pub(crate) struct Draft {
 }
 
 /// Oldest first.
-pub(crate) async fn list(config: &Config, store: &Store) -> anyhow::Result<Vec<Draft>> {
+pub(crate) async fn list(
+    config: &Config,
+    store: &Store,
+    most: usize,
+) -> anyhow::Result<Vec<Draft>> {
     let (grounds, mut drafts) = (Grounds::new(config), Vec::new());
-    for stored in store.abuse_drafts().await? {
+    for stored in store.abuse_drafts().await?.into_iter().take(most) {
         drafts.extend(draft_of(config, &grounds, store, &stored).await?);
     }
     Ok(drafts)

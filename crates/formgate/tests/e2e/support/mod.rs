@@ -9,6 +9,7 @@ mod node;
 mod postgres;
 mod registry;
 mod server;
+mod session;
 mod smtp;
 pub(crate) mod token;
 mod vapi;
@@ -25,6 +26,7 @@ pub(crate) use postgres::{Database, Postgres};
 pub(crate) use registry::{registered, registry};
 use serde_json::{Value, json};
 pub(crate) use server::Server;
+pub(crate) use session::{PASSWORD, Session};
 pub(crate) use smtp::Smtp;
 pub(crate) use vapi::{Fault, Vapi};
 

@@ -1,9 +1,9 @@
 //! The formgate binary, serving from a directory of its own, with a clock that the test sets.
 
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Lines};
 use std::path::PathBuf;
-use std::process::{Command, Output, Stdio};
+use std::process::{ChildStdout, Command, Output, Stdio};
 use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -17,6 +17,7 @@ pub(crate) const KEY: &str = "test-key";
 
 pub(crate) struct Server {
     process: Option<Process>,
+    greeting: Option<Lines<BufReader<ChildStdout>>>,
     pub(crate) dir: TempDir,
     pub(crate) url: String,
     pub(crate) env: Vec<(String, String)>,
@@ -60,8 +61,15 @@ impl Server {
     pub(crate) fn unstarted_on(postgres: Option<Arc<Database>>, env: &[(&str, &str)]) -> Self {
         let env = env.iter().map(|&(name, value)| (name.into(), value.into())).collect();
         let dir = TempDir::new().unwrap();
-        let server =
-            Self { process: None, dir, url: String::new(), env, prelude: String::new(), postgres };
+        let server = Self {
+            process: None,
+            greeting: None,
+            dir,
+            url: String::new(),
+            env,
+            prelude: String::new(),
+            postgres,
+        };
         server.set_clock(SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs() * 1_000);
         server
     }
@@ -79,10 +87,17 @@ impl Server {
         let log = File::options().create(true).append(true).open(self.path("log")).unwrap();
         let mut command = self.command(&["serve", "--listen", "127.0.0.1:0"]);
         let mut child = command.stdout(Stdio::piped()).stderr(log).spawn().unwrap();
-        let greeting = BufReader::new(child.stdout.take().unwrap()).lines().next();
+        let greeting =
+            self.greeting.insert(BufReader::new(child.stdout.take().unwrap()).lines()).next();
         self.process = Some(Process(child));
         let greeting = greeting.unwrap_or_else(|| panic!("no start: {}", self.log())).unwrap();
         self.url = greeting.rsplit(' ').next().unwrap().to_owned();
+    }
+
+    /// The link to the dashboard that the last start printed.
+    pub(crate) fn dashboard_link(&mut self) -> String {
+        let mut lines = self.greeting.take().unwrap().map(Result::unwrap);
+        lines.find(|line| line.contains("/admin")).unwrap().rsplit(' ').next().unwrap().into()
     }
 
     pub(crate) fn process(&self) -> &Process {

@@ -73,7 +73,8 @@ impl Window {
             self.hits.drain(..aged);
         }
         // The clock may have been set back.
-        self.hits.insert(self.hits.partition_point(|&hit| hit <= now), now);
+        let earlier = self.hits.iter().rposition(|&hit| hit <= now);
+        self.hits.insert(earlier.map_or(0, |earlier| earlier + 1), now);
         if quota.cool_down > 0 && self.live(quota, now).len() >= quota.max as usize {
             self.cooling_until = now + quota.cool_down;
         }
@@ -94,13 +95,19 @@ impl Window {
 
     fn live(&self, quota: &Quota, now: Millis) -> &[Millis] {
         let hits = self.credible(quota, now);
-        &hits[hits.partition_point(|&hit| hit + quota.per <= now)..]
+        let is_aged = |&hit: &Millis| hit + quota.per <= now;
+        if hits.first().is_some_and(is_aged) {
+            &hits[hits.partition_point(is_aged)..]
+        } else {
+            hits
+        }
     }
 
     /// Leaves out hits far in the future: a clock that is set back a year must not make anyone
     /// wait that long.
     fn credible(&self, quota: &Quota, now: Millis) -> &[Millis] {
-        &self.hits[..self.hits.partition_point(|&hit| hit <= now + quota.lifetime())]
+        let last = self.hits.iter().rposition(|&hit| hit <= now + quota.lifetime());
+        last.map_or(&[], |last| &self.hits[..=last])
     }
 }
 

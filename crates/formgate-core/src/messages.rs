@@ -113,7 +113,7 @@ impl<'a> Voice<'a> {
 
     /// The message under `key`, with `{name}` replaced by `value`.
     pub fn say_with(&self, key: &str, name: &str, value: &str) -> String {
-        self.say(key).replace(&format!("{{{name}}}"), value)
+        fill(self.say(key), &[(name, value)])
     }
 
     /// The field error for a signal.
@@ -129,7 +129,7 @@ impl<'a> Voice<'a> {
             2..=120 => self.say_with("wait_minutes", "n", &minutes.to_string()),
             _ => self.say_with("wait_hours", "n", &minutes.div_ceil(60).to_string()),
         };
-        self.say_with("limited", "wait", &wait).replace("{minutes}", &minutes.to_string())
+        fill(self.say("limited"), &[("wait", &wait), ("minutes", &minutes.to_string())])
     }
 
     fn first_of(&self, keys: &[&str]) -> &'a str {
@@ -139,6 +139,18 @@ impl<'a> Voice<'a> {
         };
         find(keys).or_else(|| find(&["not_accepted"])).map_or("", String::as_str)
     }
+}
+
+/// Replaces each `{name}` that has a value.
+fn fill(template: &str, values: &[(&str, &str)]) -> String {
+    let mut text = String::with_capacity(template.len() + 16);
+    let mut pieces = template.split('{');
+    text.extend(pieces.next());
+    for piece in pieces {
+        let filled = |&(name, value)| Some([value, piece.strip_prefix(name)?.strip_prefix('}')?]);
+        text.extend(values.iter().find_map(filled).unwrap_or(["{", piece]));
+    }
+    text
 }
 
 #[cfg(test)]

@@ -19,12 +19,9 @@ pub(super) fn note(form: &Parsed<'_>, found: &mut Findings) {
 }
 
 fn sketch(text: &str) -> Option<Sketch> {
-    // Campaigns vary links, addresses and numbers from one post to the next.
-    let is_word =
-        |word: &&str| !word.bytes().any(|byte| byte.is_ascii_digit() || b"/@".contains(&byte));
     let mut least = [u64::MAX; PARTS * PAIRS_A_PART];
     let (mut words, mut previous) = (0, 0_u64);
-    for word in text.split_ascii_whitespace().filter(is_word).map(hash) {
+    for word in hashed_words(text) {
         let pair = mix(previous.rotate_left(21) ^ word);
         let slot = &mut least[(pair % (PARTS * PAIRS_A_PART) as u64) as usize];
         *slot = pair.min(*slot);
@@ -39,11 +36,20 @@ fn sketch(text: &str) -> Option<Sketch> {
     (words >= FEWEST_WORDS && is_varied).then(|| std::array::from_fn(part))
 }
 
-/// FNV-1a, without regard to case and punctuation.
-fn hash(word: &str) -> u64 {
-    let letters = word.bytes().filter(|byte| !byte.is_ascii_punctuation());
-    letters.fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
-        (hash ^ u64::from(byte | 0x20)).wrapping_mul(0x100_0000_01b3)
+/// FNV-1a of each word, without regard to case and punctuation. Links, addresses and numbers are
+/// left out, since campaigns vary them from one post to the next.
+fn hashed_words(text: &str) -> impl Iterator<Item = u64> {
+    const START: u64 = 0xcbf2_9ce4_8422_2325;
+    let mut word = Some(START);
+    text.bytes().chain([b' ']).filter_map(move |byte| {
+        if byte.is_ascii_alphabetic() || !byte.is_ascii() {
+            word = word.map(|hash| (hash ^ u64::from(byte | 0x20)).wrapping_mul(0x100_0000_01b3));
+        } else if byte.is_ascii_whitespace() {
+            return word.replace(START).filter(|&hash| hash != START);
+        } else if matches!(byte, b'0'..=b'9' | b'/' | b'@') {
+            word = None;
+        }
+        None
     })
 }
 

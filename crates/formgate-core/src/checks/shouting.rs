@@ -15,6 +15,11 @@ pub(super) fn check(form: &Parsed<'_>, found: &mut Findings) {
 }
 
 fn shouts(text: &str) -> bool {
+    // Counting bytes is much quicker, and settles it for nearly every text.
+    let small_bytes = text.bytes().filter(u8::is_ascii_lowercase).count();
+    if text.len() - small_bytes < CAPITALS_PER_SMALL_LETTER * small_bytes {
+        return false;
+    }
     let capitals = text.chars().filter(|c| c.is_uppercase()).count();
     let words = text.split_whitespace().filter(|word| !word.contains(char::is_numeric));
     capitals >= MIN_CAPITALS

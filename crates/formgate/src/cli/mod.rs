@@ -12,6 +12,7 @@ mod export;
 mod init;
 mod labelled;
 mod lists;
+mod log;
 mod lookup;
 mod migrate;
 mod records;

@@ -9,6 +9,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tracing::Level;
 
+use super::log::{Format, Log};
 use super::signals::Signals;
 use crate::config::{Config, Server};
 use crate::http;
@@ -27,13 +28,7 @@ pub(super) struct Args {
     log: Level,
     /// How to write the log
     #[arg(long, default_value = "text", env = "FORMGATE_LOG_FORMAT", value_name = "FORMAT")]
-    log_format: LogFormat,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum LogFormat {
-    Text,
-    Json,
+    log_format: Format,
 }
 
 pub(super) async fn run(
@@ -41,7 +36,7 @@ pub(super) async fn run(
     load_config: impl Fn() -> anyhow::Result<Config>,
 ) -> anyhow::Result<()> {
     let config = load_config()?;
-    start_log(&args);
+    let _log = Log::start(args.log, args.log_format);
     let address = args.listen.unwrap_or(config.server.listen);
     let listener =
         listen(address).with_context(|| format!("cannot listen on {address} (try --listen)"))?;
@@ -86,15 +81,6 @@ pub(super) async fn run(
     requests.close();
     let _ = tokio::time::timeout(SHUTDOWN_GRACE, requests.wait()).await;
     node.stop().await
-}
-
-fn start_log(args: &Args) {
-    let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
-    let log = log.log_internal_errors(false).with_max_level(args.log);
-    match args.log_format {
-        LogFormat::Text => log.init(),
-        LogFormat::Json => log.json().flatten_event(true).init(),
-    }
 }
 
 fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {

@@ -56,7 +56,7 @@ impl Gate {
             }
             verdict = form.rules.decide(findings, arrival.voice);
         }
-        if self.consult(form, submission, &verdict, findings).await {
+        if Box::pin(self.consult(form, submission, &verdict, findings)).await {
             verdict = form.rules.decide(findings, arrival.voice);
         }
         taken.settle(Owes::by(&verdict, form)).await;

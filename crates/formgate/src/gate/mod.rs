@@ -37,6 +37,7 @@ use std::sync::Arc;
 use formgate_core::Submission;
 use formgate_core::internal::Voice;
 
+use self::admit::Admitted;
 use self::learning::Learned;
 pub(crate) use self::learning::learn;
 pub(crate) use self::limited::Limited;
@@ -110,11 +111,19 @@ impl Gate {
         arrival: &Arrival<'_>,
         read: impl Future<Output = Result<Submission, Unreadable>>,
     ) -> Result<Outcome, Failure> {
-        let admitted = match self.admit(arrival).await {
-            Ok(admitted) => admitted,
-            Err(refusal) => return Ok(self.refuse(arrival, refusal).await),
-        };
+        match self.admit(arrival).await {
+            // Boxed, so that a refused request carries no room for the rest of the way.
+            Ok(admitted) => Box::pin(self.judge(arrival, admitted, read)).await,
+            Err(refusal) => Ok(self.refuse(arrival, refusal).await),
+        }
+    }
 
+    async fn judge(
+        &self,
+        arrival: &Arrival<'_>,
+        admitted: Admitted<'_>,
+        read: impl Future<Output = Result<Submission, Unreadable>>,
+    ) -> Result<Outcome, Failure> {
         let mut submission =
             match (read.await, admitted.refusal.clone().filter(|_| !arrival.form.observes)) {
                 (Ok(submission), _) => submission,

@@ -99,7 +99,7 @@ impl Gate {
         log(&record);
         self.services.totals.count_post(&record);
         if verdict.decision == Decision::Spam && was_counted && is_own_fault {
-            self.block_spam_sender(arrival, &record).await;
+            Box::pin(self.block_spam_sender(arrival, &record)).await;
         }
         Ok(Outcome::new(verdict, form, rate).with_fields(record.fields.0))
     }

@@ -174,7 +174,8 @@ impl Gate {
         let sender = match &mut refusal {
             Refusal::Limited { limit, usage, key, blocks } => {
                 for (span, subject) in blocks.drain(..) {
-                    self.block(subject, span, format!("went over {}", limit.describe())).await;
+                    let reason = format!("went over {}", limit.describe());
+                    Box::pin(self.block(subject, span, reason)).await;
                     usage.reset_in = usage.reset_in.max(span);
                 }
                 self.services.refused_keys.note(arrival.form, key.as_ref());

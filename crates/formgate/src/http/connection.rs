@@ -102,6 +102,8 @@ async fn converse(
     let mut connection = http1::Builder::new()
         .timer(TokioTimer::new())
         .header_read_timeout(header_timeout)
+        // Copying a short answer is cheaper than a vectored write.
+        .writev(false)
         .max_buf_size(MAX_HEADER_BYTES)
         // A visitor who leaves must not cancel a post between counting and storing it.
         .half_close(true)

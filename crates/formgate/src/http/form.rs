@@ -66,7 +66,7 @@ pub(super) async fn handle(
         (&Method::GET, Route::Token | Route::Hint) => match gate.admit_visit(&arrival).await {
             Err(refused) => respond(gate, &arrival, Ok(*refused), None, CONFIRM_ACTION),
             Ok(()) if route == Route::Hint => token::hint(&request),
-            Ok(()) => token::token(gate, &arrival, &request).await,
+            Ok(()) => Box::pin(token::token(gate, &arrival, &request)).await,
         },
         (_, Route::Post) => wrong_method("POST, OPTIONS"),
         _ => wrong_method("GET, OPTIONS"),

@@ -122,7 +122,7 @@ impl Doors {
             *request.uri_mut() = own;
         }
         request.extensions_mut().insert(Peer(peer));
-        let Ok(response) = self.router.clone().oneshot(request).await;
+        let Ok(response) = Box::pin(self.router.clone().oneshot(request)).await;
         response
     }
 }

@@ -22,7 +22,7 @@ pub(crate) async fn decode(
     let is = |known: &str| media_type.eq_ignore_ascii_case(known);
     let charset = declared_charset(header.as_bytes());
     if is("multipart/form-data") {
-        return multipart(header, body, charset, limits).await;
+        return Box::pin(multipart(header, body, charset, limits)).await;
     }
 
     // curl and `fetch` label JSON as a form or as plain text unless they are told otherwise.

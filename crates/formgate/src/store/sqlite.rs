@@ -8,6 +8,7 @@ use anyhow::{Context as _, bail};
 use parking_lot::Mutex;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, TransactionBehavior, params_from_iter};
+use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
 
 use super::job::Job;
@@ -16,6 +17,10 @@ use super::sql::{Row, Statement, Value};
 /// The format's version is the number of these that have run. Released ones never change.
 const MIGRATIONS: &[&str] = &[include_str!("../../migrations/sqlite/001_start.sql")];
 const LARGEST_GROUP: usize = 1_024;
+/// Syncing costs as much as storing dozens of records. So after a group, the next gets this long to
+/// gather for each further job that there was. A lone post never waits.
+const GATHER_A_JOB: Duration = Duration::from_micros(100);
+const LONGEST_GATHERING: Duration = Duration::from_millis(2);
 const READERS: usize = 4;
 
 pub(super) struct Sqlite {
@@ -34,7 +39,8 @@ impl Sqlite {
         migrate(&mut writer)?;
         let (jobs, queue) = mpsc::channel();
         let thread = std::thread::Builder::new().name("sqlite-writer".into());
-        thread.spawn(move || write_groups(writer, &queue))?;
+        let runtime = Handle::try_current().ok();
+        thread.spawn(move || write_groups(writer, &queue, runtime.as_ref()))?;
         Ok(Self {
             path: path.to_owned(),
             jobs,
@@ -131,13 +137,21 @@ fn migrate(connection: &mut Connection) -> anyhow::Result<()> {
     Ok(transaction.commit()?)
 }
 
-fn write_groups(mut connection: Connection, queue: &mpsc::Receiver<Job>) {
+fn write_groups(mut connection: Connection, queue: &mpsc::Receiver<Job>, runtime: Option<&Handle>) {
     while let Ok(first) = queue.recv() {
         let group: Vec<_> =
             std::iter::once(first).chain(queue.try_iter()).take(LARGEST_GROUP).collect();
         match commit(&mut connection, &group) {
             Ok(results) => {
-                group.into_iter().zip(results).for_each(|(job, rows)| job.finish(Ok(rows)))
+                let further_jobs = group.len() as u32 - 1;
+                let finish =
+                    || group.into_iter().zip(results).for_each(|(job, rows)| job.finish(Ok(rows)));
+                match runtime.filter(|_| further_jobs > 0) {
+                    // From this thread, each answer would wake the runtime anew.
+                    Some(runtime) => drop(runtime.spawn(async { finish() })),
+                    None => finish(),
+                }
+                std::thread::sleep(LONGEST_GATHERING.min(GATHER_A_JOB * further_jobs));
             }
             // Trying each alone would make each wait for the lock again.
             Err(error) if error.sqlite_error_code() == Some(rusqlite::ErrorCode::DatabaseBusy) => {

@@ -9,6 +9,8 @@ const MAX_BYTES: usize = 120;
 const PLAUSIBLE_DIGITS: std::ops::RangeInclusive<usize> = 5..=17;
 /// The fewest digits of a number with its area code.
 const WHOLE_DIGITS: usize = 9;
+/// Codes of countries without carrier codes or other dialling rules. All but 1 have a trunk zero.
+const PLAIN_COUNTRIES: [i32; 8] = [1, 31, 32, 33, 41, 43, 44, 49];
 
 /// What kind of line a number belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +30,7 @@ pub enum PhoneType {
     Voicemail,
 }
 
+#[derive(Debug, PartialEq)]
 pub(super) struct Number {
     pub(super) e164: String,
     pub(super) region: Option<String>,
@@ -115,7 +118,30 @@ fn first_of_several(numbers: &str) -> &str {
 }
 
 fn validate(dialled: &str, region: Option<Region>) -> Option<Number> {
-    let number = PhoneNumber::parse(dialled, region).ok()?;
+    let plain = read_plainly(dialled, region).and_then(describe);
+    plain.or_else(|| describe(PhoneNumber::parse(dialled, region).ok()?))
+}
+
+/// Most numbers are a country code or a trunk zero, and then the number. The library's parser, which
+/// costs as much as all checks of the text, is for those that are not valid when read so.
+fn read_plainly(dialled: &str, region: Option<Region>) -> Option<PhoneNumber> {
+    let (country_code, national) = match (dialled.strip_prefix('+'), region) {
+        (Some(digits), _) => (1..=3).find_map(|length| {
+            let (code, national) = digits.split_at_checked(length)?;
+            let code = code.parse().ok().filter(|code| PLAIN_COUNTRIES.contains(code))?;
+            Some((code, national)).filter(|_| !digits.starts_with('0'))
+        })?,
+        (None, region) => {
+            let code = PHONE_NUMBER_UTIL.get_country_code_for_region(region?);
+            let code = code.filter(|code| *code != 1 && PLAIN_COUNTRIES.contains(code))?;
+            (code, dialled.strip_prefix('0')?)
+        }
+    };
+    let national_number = national.parse().ok().filter(|_| !national.starts_with('0'))?;
+    Some(PhoneNumber { country_code, national_number, ..PhoneNumber::default() })
+}
+
+fn describe(number: PhoneNumber) -> Option<Number> {
     let kind = match number.get_type() {
         PhoneNumberType::FixedLine => PhoneType::FixedLine,
         PhoneNumberType::Mobile => PhoneType::Mobile,
@@ -133,4 +159,25 @@ fn validate(dialled: &str, region: Option<Region>) -> Option<Number> {
     let region = number.get_region_code().map(|region| region.to_string());
     let e164 = number.format_as(PhoneNumberFormat::E164).into_owned();
     Some(Number { e164, region: region.filter(|code| code.len() == 2), kind })
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(3_000))]
+
+        #[test]
+        fn the_short_cut_reads_as_the_library_does(
+            dialled in r"(\+(1|31|32|33|41|43|44|49|049)0?|0)[0-9]{4,12}",
+            region in "US|NL|BE|FR|CH|AT|GB|JE|DE|IT",
+        ) {
+            let region = region_of(&region);
+            let by_library = PhoneNumber::parse(&dialled, region).ok().and_then(describe);
+            prop_assert_eq!(validate(&dialled, region), by_library);
+        }
+    }
 }

@@ -145,7 +145,10 @@ impl Drop for Shift {
 
 fn depot_of(gate: &Gate) -> Depot {
     let services = &gate.services;
-    Depot::new(&gate.config, &services.store, &services.counters, &services.lookups)
+    let mut depot =
+        Depot::new(&gate.config, &services.store, &services.counters, &services.lookups);
+    depot.mirror_round = Arc::clone(&services.mirror_round);
+    depot
 }
 
 /// Two servers on one data directory would each count for themselves and deliver everything twice.

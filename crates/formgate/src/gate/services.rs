@@ -14,7 +14,7 @@ use super::visitor_counter::Visits;
 use crate::config::Server;
 use crate::counters::Counters;
 use crate::lists::Lists;
-use crate::lookups::Lookups;
+use crate::lookups::{LastRound, Lookups};
 use crate::secret::Secret;
 use crate::store::{NewDeliveries, Store};
 
@@ -24,6 +24,8 @@ pub(crate) struct Services {
     pub(crate) counters: Arc<Counters>,
     pub(crate) lookups: Arc<Lookups>,
     pub(crate) new_deliveries: NewDeliveries,
+    /// Of mirroring blocks to Cloudflare.
+    pub(crate) mirror_round: LastRound,
     /// The stored list entries, kept current by the upkeep.
     pub(super) lists: RwLock<Lists>,
     pub(super) lists_revision: tokio::sync::Mutex<u64>,
@@ -52,6 +54,7 @@ impl Services {
             secret,
             counters: counters.into(),
             new_deliveries: NewDeliveries::default(),
+            mirror_round: LastRound::default(),
             lists: RwLock::new(lists),
             lists_revision: revision.into(),
             clock_watch: ClockWatch::default(),

@@ -93,6 +93,9 @@ fn plain_line(text: &str, max_chars: usize) -> String {
     spaced.take(max_chars).collect()
 }
 
+/// How the last round of background work with an outside service ended, once there was one.
+pub(crate) type LastRound = std::sync::Arc<Mutex<Option<Result<(), String>>>>;
+
 /// What outlives a post: how each service has been doing, by its name, and what it answered.
 pub(crate) struct Lookups {
     breakers: Mutex<BTreeMap<String, Breaker>>,

@@ -89,10 +89,16 @@ pub(super) fn of_lookups(gate: &Gate) -> Vec<LookupHealth> {
         all.insert(name, (state, health.cause().map(str::to_owned)));
     }
     for (name, failure) in gate.feed_health() {
-        all.insert(
-            name,
-            (if failure.is_some() { State::Failing } else { State::Working }, failure),
-        );
+        all.insert(name, state_after(failure.map_or(Ok(()), Err)));
+    }
+    // Of several nodes, only one mirrors.
+    if config.cloudflare.is_some() && gate.services.store.leads() {
+        let last = gate.services.mirror_round.lock().clone();
+        all.insert("cloudflare (blocks)".into(), last.map_or((State::Unused, None), state_after));
     }
     all.into_iter().map(|(name, (state, cause))| LookupHealth { name, state, cause }).collect()
+}
+
+fn state_after(attempt: Result<(), String>) -> (State, Option<String>) {
+    (if attempt.is_ok() { State::Working } else { State::Failing }, attempt.err())
 }

@@ -10,7 +10,7 @@ use serde_json::json;
 use crate::clock::{self, Millis, SECOND};
 use crate::config::Config;
 use crate::counters::Counters;
-use crate::lookups::Lookups;
+use crate::lookups::{LastRound, Lookups};
 use crate::store::{Delivery, Notice, Record, Store};
 
 pub(crate) trait Carrier: Send + Sync {
@@ -115,6 +115,7 @@ pub(crate) struct Depot {
     pub(crate) store: Store,
     pub(crate) counters: Arc<Counters>,
     pub(crate) lookups: Arc<Lookups>,
+    pub(crate) mirror_round: LastRound,
     alerted: Vec<String>,
 }
 
@@ -130,6 +131,7 @@ impl Depot {
             store: store.clone(),
             counters: Arc::clone(counters),
             lookups: Arc::clone(lookups),
+            mirror_round: LastRound::default(),
             alerted: alerted.map(|(name, _)| name.clone()).collect(),
         }
     }

@@ -160,6 +160,8 @@ async fn the_operator_hears_of_a_lasting_failure() {
     let target = format!("[targets.hook]\nkind = 'webhook'\nurl = '{}'\nalerts = true", hook.url);
     let server = mirroring(&zone, &target);
     server.logged("answered 403", 1).await;
+    let overview = Session::of(&server, "anna").await.get("").await.text;
+    assert!(overview.contains("cloudflare (blocks)") && overview.contains("answered 403"));
     server.advance(900);
     let alert = hook.received(1).await[0].json().to_string();
     assert!(alert.contains("at Cloudflare: answered 403") && !alert.contains(TOKEN), "{alert}");

@@ -81,7 +81,10 @@ impl Mirror {
         let mut failing_since = None;
         loop {
             match self.round().await {
-                Ok(()) => failing_since = None,
+                Ok(()) => {
+                    failing_since = None;
+                    *self.depot.mirror_round.lock() = Some(Ok(()));
+                }
                 Err(setback) => {
                     self.rest(setback, *failing_since.get_or_insert(clock::now())).await
                 }
@@ -187,6 +190,7 @@ impl Mirror {
         let asked = if let Setback::Passing { wait, .. } = setback { wait.min(HOUR) } else { 0 };
         let until = now + failing_for.clamp(5 * SECOND, 5 * MINUTE).max(asked);
         let error = setback.into_cause();
+        *self.depot.mirror_round.lock() = Some(Err(error.clone()));
         tracing::warn!(error, "the rules at Cloudflare will be updated later");
         if failing_for >= ALERT_AFTER {
             let text = format!("Blocks are neither added nor lifted at Cloudflare: {error}");

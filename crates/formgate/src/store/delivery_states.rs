@@ -8,9 +8,10 @@ use crate::clock::{Millis, as_rfc3339};
 
 const SELECT: &str =
     "SELECT id, record_id, target, state, created, due, attempts, error FROM deliveries";
-/// Those that stay until an operator decides. The first half lets SQLite use its partial index.
-const STUCK: &str =
-    "state NOT IN ('pending', 'done') AND state IN ('failed', 'expired', 'unsure', 'held')";
+/// Lets a query use the partial index.
+const SET_ASIDE: &str = "state NOT IN ('pending', 'done')";
+/// Deliveries stay in these until an operator decides.
+const STUCK_STATES: [&str; 4] = ["failed", "expired", "unsure", "held"];
 
 #[derive(Debug, Serialize)]
 pub(crate) struct DeliveryState {
@@ -27,9 +28,8 @@ pub(crate) struct DeliveryState {
 }
 
 impl DeliveryState {
-    /// As [`STUCK`] has it.
     pub(crate) fn is_stuck(&self) -> bool {
-        matches!(self.state.as_str(), "failed" | "expired" | "unsure" | "held")
+        STUCK_STATES.contains(&self.state.as_str())
     }
 
     pub(crate) fn can_be_retried(&self) -> bool {
@@ -53,14 +53,24 @@ impl Store {
         before: Option<&str>,
         most: usize,
     ) -> anyhow::Result<Vec<DeliveryState>> {
-        let query =
-            format!("{SELECT} WHERE {STUCK} AND (?1 = '' OR id < ?1) ORDER BY id DESC LIMIT ?2");
-        self.read(sql!(query, before.unwrap_or(""), most as u64), from_row).await
+        // The index is in order within one state only; asked for all, the database would sort them.
+        let mut all = Vec::new();
+        for state in STUCK_STATES {
+            let query = format!(
+                "{SELECT} WHERE {SET_ASIDE} AND state = ?1 AND id < ?2 ORDER BY id DESC LIMIT ?3"
+            );
+            all.extend(
+                self.read(sql!(query, state, before.unwrap_or("~"), most as u64), from_row).await?,
+            );
+        }
+        all.sort_unstable_by(|a, b| b.id.cmp(&a.id));
+        all.truncate(most);
+        Ok(all)
     }
 
     pub(crate) async fn stuck_by_target(&self) -> anyhow::Result<Vec<(String, u64)>> {
         let query =
-            format!("SELECT target, COUNT(*) FROM deliveries WHERE {STUCK} GROUP BY target");
+            format!("SELECT target, COUNT(*) FROM deliveries WHERE {} GROUP BY target", stuck());
         self.read(sql!(query), |row| Ok((row.text()?, row.number()?))).await
     }
 
@@ -96,10 +106,15 @@ impl Store {
     /// Gives a stuck delivery up, and says whether there was one.
     pub(crate) async fn discard_delivery(&self, id: &str) -> anyhow::Result<bool> {
         let discard = format!(
-            "UPDATE deliveries SET state = 'discarded' WHERE id = ?1 AND {STUCK} RETURNING id"
+            "UPDATE deliveries SET state = 'discarded' WHERE id = ?1 AND {} RETURNING id",
+            stuck()
         );
         Ok(!self.write(vec![sql!(discard, id)]).await?.is_empty())
     }
+}
+
+fn stuck() -> String {
+    format!("{SET_ASIDE} AND state IN ('{}')", STUCK_STATES.join("', '"))
 }
 
 fn from_row(row: &mut Row) -> anyhow::Result<DeliveryState> {

@@ -8,10 +8,12 @@ use crate::signal::Signal;
 use crate::text::features::{Features, heaviest_words};
 
 /// The margins between which the model's points rise from none to all.
-const SILENT_UP_TO: f32 = -0.8;
-const SURE_FROM: f32 = 0.6;
+const SILENT_UP_TO: f32 = -0.9;
+const SURE_FROM: f32 = 1.2;
 /// A smaller share is noise, and not worth a line in the verdict.
 const MIN_PERCENT: i32 = 25;
+/// A few words without a link are noisier still.
+const MIN_PERCENT_IF_TERSE: i32 = 50;
 /// The model sees the links too, so its points do not come on top of those of `links.many`.
 const MANY_LINKS_PERCENT: i32 = 25;
 
@@ -46,9 +48,12 @@ pub(super) fn check(form: &Parsed<'_>, found: &mut Findings) {
             };
             let share = (features.dot(weight) - SILENT_UP_TO) / (SURE_FROM - SILENT_UP_TO);
             let most = if is_short { SHORT_MODEL_PERCENT } else { 100 };
-            let percent = ((100.0 * share) as i32).min(most);
+            let percent = (100.0 * share) as i32;
+            let is_terse = is_short && !found.has(Signal::LinksPresent);
+            let least = if is_terse { MIN_PERCENT_IF_TERSE } else { MIN_PERCENT };
             let counted = if found.has(Signal::LinksMany) { MANY_LINKS_PERCENT } else { 0 };
-            if percent > MIN_PERCENT {
+            if percent > least {
+                let percent = percent.min(most);
                 let words = heaviest_words(&texts, NAMED_WORDS, weight).join(", ");
                 found.add_graded(Signal::TextModel, percent - counted, longest.name, &words);
             }

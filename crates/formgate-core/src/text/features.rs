@@ -6,8 +6,10 @@ pub(crate) const BUCKETS: usize = 1 << 19;
 /// Later words are not read, which bounds the work and what one lesson keeps.
 const MAX_WORDS: usize = 600;
 /// Counts as so many more features, so that a few words never weigh as much as a full text.
-const DAMPING: f32 = 8.0;
-const SHAPE_VALUE: f32 = 0.1;
+const DAMPING: f32 = 4.0;
+const SHAPE_VALUE: f32 = 0.2;
+/// In place of a word's hash, before and after a text.
+const EDGE: u64 = 1;
 
 /// The words that stand for links and addresses, whose letters say nothing that would last.
 const LINK: &str = " qqlink ";
@@ -35,26 +37,28 @@ pub(crate) struct Features {
 impl Features {
     pub(crate) fn of(texts: &[&str]) -> Self {
         let mut buckets = Vec::with_capacity(256);
-        let (mut words, mut ends_in_link) = (0, false);
+        let (mut words, mut has_link, mut ends_in_link) = (0, false, false);
         for text in texts {
-            let mut previous = None;
+            // The first and the last word are paired with the text's edge.
+            let mut previous = EDGE;
             for word in fold(&prose(text)).split_ascii_whitespace() {
                 if buckets.len() >= 2 * MAX_WORDS {
                     break;
                 }
                 let hash = hash_word(word);
-                buckets.push(bucket(hash));
-                buckets.extend(previous.map(|first: u64| bucket(first.rotate_left(21) ^ hash)));
-                previous = Some(hash);
+                buckets.extend([bucket(hash), bucket_of_pair(previous, hash)]);
+                previous = hash;
                 ends_in_link = word == LINK.trim_ascii();
+                has_link |= ends_in_link;
                 words += usize::from(word != "." && !is_stand_in(word));
             }
+            if previous != EDGE {
+                buckets.push(bucket_of_pair(previous, EDGE));
+            }
         }
-        buckets.sort_unstable();
-        buckets.dedup();
+        drop_repeats(&mut buckets);
 
         let any = |holds: fn(&str) -> bool| texts.iter().any(|text| holds(text));
-        let has_link = any(|text| links::find(text).next().is_some());
         let has_markup = any(|text| links::markup(text).is_some());
         let is_foreign = any(script::is_foreign);
         // How many links there are is left to `links.*`.
@@ -97,7 +101,12 @@ pub(crate) fn heaviest_words(
     let mut weighed: Vec<_> = (words.filter(telling).filter(|word| !is_stand_in(word)))
         .take(MAX_WORDS)
         .filter_map(|word| {
-            let bucket = bucket(hash_word(fold(word).split_ascii_whitespace().next()?));
+            // Folding would only lower the case of such a word, which `hash` does too.
+            let bucket = bucket(if word.is_ascii() {
+                hash(word)
+            } else {
+                hash_word(fold(word).split_ascii_whitespace().next()?)
+            });
             Some((weight(bucket as usize), bucket, word))
         })
         .filter(|(weight, ..)| *weight > 0.0)
@@ -112,23 +121,46 @@ pub(crate) fn identity(texts: &[&str]) -> u64 {
     hash(&fold(&texts.join(" ")).replace(" . ", ""))
 }
 
+/// Keeps the first of each, without sorting.
+fn drop_repeats(buckets: &mut Vec<u32>) {
+    // No word has bucket 0, so it marks a free slot.
+    let mut seen = vec![0; (2 * buckets.len()).next_power_of_two()];
+    let mask = seen.len() - 1;
+    buckets.retain(|&bucket| {
+        let mut slot = bucket as usize & mask;
+        while seen[slot] != 0 && seen[slot] != bucket {
+            slot = (slot + 1) & mask;
+        }
+        std::mem::replace(&mut seen[slot], bucket) == 0
+    });
+}
+
 /// The text with a stand-in for each link, e-mail address, handle and bare domain.
 fn prose(text: &str) -> String {
-    let mut prose = String::with_capacity(text.len() + LINK.len());
-    for chunk in text.split_ascii_whitespace() {
-        let mut rest = chunk;
-        if chunk.bytes().any(|byte| matches!(byte, b'.' | b':' | b'@')) {
-            let mut end = 0;
-            for link in links::find(chunk) {
-                let start = link.as_ptr().addr() - chunk.as_ptr().addr();
-                prose.extend([&chunk[end..start], LINK]);
-                end = start + link.len();
-            }
-            rest = if is_address(&chunk[end..]) { ADDRESS } else { &chunk[end..] };
+    let is_space = |c: char| c.is_ascii_whitespace();
+    let mut prose = String::with_capacity(text.len() + ADDRESS.len());
+    let mut rest = text;
+    while let Some(mark) = inner_mark(rest) {
+        let from = rest[..mark].rfind(is_space).map_or(0, |space| space + 1);
+        let to = rest[mark..].find(is_space).map_or(rest.len(), |space| mark + space);
+        prose.push_str(&rest[..from]);
+        let (chunk, mut end) = (&rest[from..to], 0);
+        for link in links::find(chunk) {
+            let start = link.as_ptr().addr() - chunk.as_ptr().addr();
+            prose.extend([&chunk[end..start], LINK]);
+            end = start + link.len();
         }
-        prose.extend([rest, " "]);
+        prose.push_str(if is_address(&chunk[end..]) { ADDRESS } else { &chunk[end..] });
+        rest = &rest[to..];
     }
+    prose.extend([rest, " "]);
     prose
+}
+
+/// Where the first dot, colon or at sign is that does not end a word.
+fn inner_mark(text: &str) -> Option<usize> {
+    let mut pairs = text.as_bytes().windows(2);
+    pairs.position(|pair| matches!(pair[0], b'.' | b':' | b'@') && !pair[1].is_ascii_whitespace())
 }
 
 fn is_address(chunk: &str) -> bool {
@@ -148,13 +180,18 @@ fn hash_word(word: &str) -> u64 {
     hash(if word.starts_with(|c: char| c.is_ascii_digit()) { "0" } else { word })
 }
 
-/// FNV-1a. Model files depend on it, so it cannot be a hasher that may change with a release.
+/// FNV-1a in lower case. Model files depend on it, so it cannot be a hasher that may change with
+/// a release.
 fn hash(text: &str) -> u64 {
     let step = |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
-    text.bytes().fold(0xcbf2_9ce4_8422_2325, step)
+    text.bytes().map(|byte| byte.to_ascii_lowercase()).fold(0xcbf2_9ce4_8422_2325, step)
 }
 
 fn bucket(hash: u64) -> u32 {
     let mixed = hash.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - BUCKETS.ilog2());
     (mixed as u32).max(SHAPES as u32)
+}
+
+fn bucket_of_pair(first: u64, second: u64) -> u32 {
+    bucket(first.rotate_left(21) ^ second)
 }

@@ -11,10 +11,17 @@ use super::is_invisible;
 pub(crate) fn fold(text: &str) -> String {
     let mut folded = Folded { text: String::with_capacity(text.len() * 3 / 2), in_word: false };
     let bytes = text.as_bytes();
-    for (at, c) in text.char_indices() {
+    let mut at = 0;
+    while let Some(c) = text[at..].chars().next() {
         let next = || bytes.get(at + 1);
+        let mut length = c.len_utf8();
         match c {
-            'a'..='z' | 'A'..='Z' => folded.letter(c.to_ascii_lowercase()),
+            // Most of a text is runs of plain letters, which are copied whole.
+            'a'..='z' | 'A'..='Z' => {
+                length = bytes[at..].iter().take_while(|byte| byte.is_ascii_alphabetic()).count();
+                folded.letter(c);
+                folded.text.push_str(&text[at + 1..at + length]);
+            }
             ' ' => folded.end_word(),
             '0'..='9' if folded.ends_in_letter() && next().is_some_and(u8::is_ascii_alphabetic) => {
                 folded.letter(digit_as_letter(c));
@@ -23,8 +30,10 @@ pub(crate) fn fold(text: &str) -> String {
             _ if c.is_ascii() => folded.plain(c),
             _ => c.to_lowercase().for_each(|c| folded.foreign(c)),
         }
+        at += length;
     }
     folded.end_word();
+    folded.text.make_ascii_lowercase();
     folded.text
 }
 
@@ -73,7 +82,7 @@ impl Folded {
     fn plain(&mut self, c: char) {
         match c {
             '$' | '%' | '+' | '#' => self.word(c),
-            _ if c.is_alphanumeric() => self.letter(c.to_ascii_lowercase()),
+            _ if c.is_alphanumeric() => self.letter(c),
             _ => self.end_word(),
         }
     }
@@ -85,7 +94,7 @@ impl Folded {
             'ö' => "oe".chars().for_each(|c| self.letter(c)),
             'ü' => "ue".chars().for_each(|c| self.letter(c)),
             'ß' => "ss".chars().for_each(|c| self.letter(c)),
-            '\u{308}' if self.text.ends_with(['a', 'o', 'u']) => self.letter('e'),
+            '\u{308}' if self.text.ends_with(['a', 'o', 'u', 'A', 'O', 'U']) => self.letter('e'),
             _ if is_invisible(c) => {}
             // Signs, and scripts that put no space between words: Thai, kana and Chinese.
             '€' | '£' | '\u{e01}'..='\u{e5b}' | '\u{3040}'..='\u{9fff}' => self.word(c),

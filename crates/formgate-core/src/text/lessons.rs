@@ -14,7 +14,9 @@ use crate::submission::Field;
 /// Of more examples, only the last ones count.
 const MAX_EXAMPLES: usize = 10_000;
 const ROUNDS: u32 = 10;
-const COST: f32 = 1.0;
+const COST: f32 = 4.0;
+/// The margin that a marked text should reach on its own side.
+const GOAL: f32 = 1.2;
 
 /// Operators mostly mark one kind. These rows must not be judged worse for it, which keeps
 /// everyday words from taking the blame.
@@ -50,14 +52,17 @@ impl Lessons {
             return Self::default();
         }
 
-        let example = |features, is_spam| {
+        let taught = rows.iter().map(|&(ref features, is_spam)| {
             let margin = rules.model.margin(features);
-            let goal = 1.0 - if is_spam { margin } else { -margin };
+            let goal = GOAL - if is_spam { margin } else { -margin };
             Example { features, is_spam, goal, cost: COST }
-        };
-        let anchors = ANCHORS.iter().map(|(features, is_spam)| example(features, *is_spam));
-        let anchors = anchors.map(|anchor| Example { goal: anchor.goal.min(0.0), ..anchor });
-        let taught = rows.iter().map(|(features, is_spam)| example(features, *is_spam));
+        });
+        let anchors = (ANCHORS.iter()).map(|&(ref features, is_spam)| Example {
+            features,
+            is_spam,
+            goal: 0.0,
+            cost: COST,
+        });
         let examples: Vec<_> = taught.chain(anchors).collect();
         Self { corrections: fit(&examples, |_| 1.0, ROUNDS, || {}), marked }
     }

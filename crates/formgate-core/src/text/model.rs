@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::features::{BUCKETS, Features};
 
 /// The number changes whenever the features do, since weights mean nothing under others.
-const HEADER: &[u8] = b"formgate model 1\n";
+const HEADER: &[u8] = b"formgate model 2\n";
 /// A weight is a little-endian `i16`, in steps of one over this.
 const STEPS: f32 = 1024.0;
 

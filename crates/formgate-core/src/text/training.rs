@@ -10,14 +10,20 @@ use crate::submission::Field;
 /// A row's cost is this over the root of the size of its group: a large source counts for more
 /// than a small one, but does not drown it.
 const GROUP_COST: f32 = 40.0;
-/// Added to each feature's count in spam and in ham, in units of cost.
-const SMOOTHING: f32 = 2.0;
+/// The model-written rows are the only contact-form posts, so they count so many times as much.
+const WRITTEN_WORTH: f32 = 3.0;
+/// Added to each feature's sum in spam and in ham.
+const SMOOTHING: f32 = 0.125;
+/// How much of its naive Bayes ratio is added to a fitted weight. The fit stops at the few words
+/// that tell its own rows apart; other sites' spam often has only the rest.
+const BAYES_SHARE: f32 = 0.1;
 
 const SOME_LINK: &str = "https://example.org";
 /// How many rows of a group, at most, are repeated with a link.
 const LINKED_ROWS: usize = 800;
 const MIN_WORDS_BESIDE_LINK: usize = 8;
 const ROWS_PER_LONG_TEXT: usize = 5;
+const MIN_WORDS_TO_HALVE: usize = 16;
 
 /// Contact-form posts that a language model wrote, since public data has next to none. Each list
 /// comes with whether it is spam.
@@ -73,6 +79,16 @@ fn with_link(text: &str, row: usize) -> String {
     words.join(" ")
 }
 
+/// Each half of a long text, so that the model learns more of it than its most telling phrase.
+fn halves(text: &str) -> Vec<Features> {
+    let words: Vec<_> = text.split(' ').collect();
+    if words.len() < MIN_WORDS_TO_HALVE {
+        return Vec::new();
+    }
+    let (first, second) = words.split_at(words.len() / 2);
+    [first, second].map(|half| Features::of(&[&half.join(" ")])).into()
+}
+
 /// What a model is to be trained on.
 #[derive(Debug)]
 pub struct Training {
@@ -82,10 +98,14 @@ pub struct Training {
 /// Starts with the model-written rows.
 impl Default for Training {
     fn default() -> Self {
-        let groups = written().map(|(texts, is_spam)| {
-            Group::new(&texts.map(|text| vec![text]).collect::<Vec<_>>(), is_spam)
+        let groups = written().into_iter().flat_map(|(texts, is_spam)| {
+            let posts: Vec<_> = texts.map(|text| vec![text]).collect();
+            let whole = Group::new(&posts, is_spam);
+            let cost = WRITTEN_WORTH * whole.cost;
+            let rows = posts.iter().flatten().flat_map(|text| halves(text)).collect();
+            [Group { cost, ..whole }, Group { rows, is_spam, cost: cost / 2.0 }]
         });
-        Self { groups: groups.into() }
+        Self { groups: groups.collect() }
     }
 }
 
@@ -112,28 +132,32 @@ impl Training {
             rows.iter().map(move |features| Example { features, is_spam, goal: 1.0, cost })
         });
         let examples: Vec<_> = examples.collect();
-        let freedom = freedom(&examples);
-        Model::from_weights(&fit(&examples, |bucket| freedom[bucket], Self::ROUNDS, on_round))
+        let ratios = bayes_ratios(&examples);
+        // Words that spam and ham use alike stay light, which lets a model carry over to other
+        // sites. Every post has the first shape, whose weight is the model's bias.
+        let freedom = |bucket: usize| if bucket == 0 { 1.0 } else { ratios[bucket].abs() };
+        let mut weights = fit(&examples, freedom, Self::ROUNDS, on_round);
+        for (weight, ratio) in weights.iter_mut().zip(&ratios).skip(1) {
+            *weight += BAYES_SHARE * ratio;
+        }
+        Model::from_weights(&weights)
     }
 }
 
-/// By bucket: the square of its naive Bayes log ratio. Words that spam and ham use alike then
-/// stay light, which is what lets a model carry over to other sites.
-fn freedom(examples: &[Example<'_>]) -> Vec<f32> {
-    let mut counts = vec![[SMOOTHING; 2]; BUCKETS];
+/// By bucket: the logarithm of how much more common it is in spam than in ham.
+fn bayes_ratios(examples: &[Example<'_>]) -> Vec<f32> {
+    let mut sums = vec![[0.0_f32; 2]; BUCKETS];
     let mut totals = [0.0_f64; 2];
     for example in examples {
         let side = usize::from(example.is_spam);
-        for (bucket, _) in example.features.entries() {
-            counts[bucket][side] += example.cost;
-            totals[side] += f64::from(example.cost);
+        for (bucket, value) in example.features.entries() {
+            sums[bucket][side] += example.cost * value;
+            totals[side] += f64::from(example.cost * value);
         }
     }
     let balance = (totals[0] / totals[1]) as f32;
     // The system's logarithm differs between machines in its last bits.
-    let ratios = counts.iter().map(|[ham, spam]| libm::logf(spam / ham * balance));
-    let mut freedom: Vec<_> = ratios.map(|ratio| ratio * ratio).collect();
-    // Every post has the first shape, so its ratio means nothing.
-    freedom[0] = 1.0;
-    freedom
+    let ratio =
+        |[ham, spam]: [f32; 2]| libm::logf((spam * balance + SMOOTHING) / (ham + SMOOTHING));
+    sums.into_iter().map(ratio).collect()
 }

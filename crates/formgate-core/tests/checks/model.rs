@@ -9,6 +9,7 @@ use crate::{has, judge_field};
 
 const ENQUIRIES: &[&str] = &[
     "Danke!",
+    "Info",
     "Hello, do you have a table for 4 on Saturday?",
     "Guten Tag, ich bitte um Zusendung Ihrer Preisliste. Mit freundlichen Grüßen",
     "Ich interessiere mich für einen Kredit für mein Unternehmen. Bitte rufen Sie mich an.",

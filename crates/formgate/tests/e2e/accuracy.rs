@@ -52,9 +52,9 @@ fn the_shipped_model_keeps_its_accuracy() {
     let Some(files) = public_files("text/measure") else { return };
     let report = formgate(folder_with(&[]).path(), &["eval"], &files).unwrap();
     let (spam, ham) = (held(&report, "spam"), held(&report, "ham"));
-    // What the model reaches, which is short of the goals in docs/accuracy.md.
-    assert!(spam.0 >= 82.0 && ham.0 <= 0.9, "{report}");
-    assert!(spam.1 >= 89.0 && ham.1 <= 5.0, "{report}");
+    // Just under what the model reaches, and within the goals in docs/accuracy.md.
+    assert!(spam.0 >= 82.0 && ham.0 <= 0.5, "{report}");
+    assert!(spam.1 >= 90.0 && ham.1 <= 4.5, "{report}");
 }
 
 #[test]
@@ -63,7 +63,8 @@ fn a_hundred_marks_improve_the_rest_of_a_site() {
     files.retain(|file| file.ends_with("form_yasoob.jsonl"));
     let report = formgate(folder_with(&[]).path(), &["eval", "--learn", "100"], &files).unwrap();
     let (before, after) = report.split_once("After learning").unwrap();
-    assert!(held(after, "spam").0 >= held(before, "spam").0 + 1.0, "{report}");
+    assert!(held(after, "spam").0 >= held(before, "spam").0 + 2.0, "{report}");
+    assert!(held(after, "spam").1 >= held(before, "spam").1 + 1.0, "{report}");
     assert!(held(after, "ham").0 <= held(before, "ham").0, "{report}");
     assert!(held(after, "ham").1 <= held(before, "ham").1, "{report}");
 }

@@ -23,9 +23,23 @@ pub(crate) fn now() -> Millis {
 /// Tests set the time through a file: a number stops the clock there, `+number` runs it ahead.
 #[cfg(feature = "fake-clock")]
 fn faked(real: u128) -> Option<u128> {
-    let text = std::fs::read_to_string(std::env::var_os("FORMGATE_CLOCK_FILE")?).ok()?;
+    let text = clock_file()?;
     let number: u128 = text.parse().ok()?;
     Some(if text.starts_with('+') { real + number } else { number })
+}
+
+#[cfg(feature = "fake-clock")]
+fn clock_file() -> Option<String> {
+    std::fs::read_to_string(std::env::var_os("FORMGATE_CLOCK_FILE")?).ok()
+}
+
+/// The time at which a test has stopped the clock. Redis has to go by it too.
+pub(crate) fn stopped_at() -> Option<Millis> {
+    #[cfg(feature = "fake-clock")]
+    if let Some(text) = clock_file().filter(|text| !text.starts_with('+')) {
+        return text.parse().ok();
+    }
+    None
 }
 
 pub(crate) fn timestamp(time: Millis) -> Timestamp {

@@ -44,7 +44,7 @@ impl Node {
     pub(crate) async fn start(mut config: Config) -> anyhow::Result<Self> {
         let lock = lock(&config.server.data_dir)?;
         let store = Store::open(&config).await?;
-        let services = Services::start(&config.server, store).await?;
+        let services = Services::start(&config, store).await?;
         if config.is_demo {
             config.server.api_keys.push(http::demo_api_key(&services.secret));
         }

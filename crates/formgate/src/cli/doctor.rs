@@ -12,7 +12,7 @@ use tokio::time::timeout;
 use crate::clock;
 use crate::config::targets::{Service, Target};
 use crate::config::{Config, suggestion};
-use crate::counters::Counters;
+use crate::counters::{Counters, Redis};
 use crate::lookups::Lookups;
 use crate::outbox::{Depot, Parcel, Setback, carrier_for, cloudflare};
 use crate::secret::Secret;
@@ -50,6 +50,10 @@ pub(super) async fn run(args: Args, config: &Config) -> anyhow::Result<()> {
     ];
     if let Some(url) = &config.cluster.postgres {
         results.push(("postgres".into(), examine_postgres(url).await));
+    }
+    if let (Some(settings), Some(secret)) = (&config.cluster.redis, &config.server.secret) {
+        let examined = Redis::examine(settings, secret, &config.server.previous_secrets).await;
+        results.push(("redis".into(), examined));
     }
     let targets =
         config.targets.iter().map(|(name, target)| examine_target(name, target, config, &depot));

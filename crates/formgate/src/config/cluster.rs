@@ -1,23 +1,27 @@
 //! `[cluster]`: what several nodes share to be one gate. Either line works without the other.
 
+use std::time::Duration;
+
+use super::RedisSettings;
 use super::reader::Section;
 use super::server::Server;
+use super::values::parse_positive_span;
 use crate::secret::Secret;
-
-const REDIS_SCHEMES: [&str; 6] =
-    ["redis", "rediss", "redis+sentinel", "rediss+sentinel", "redis+cluster", "rediss+cluster"];
 
 /// URLs, which may hold passwords.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Cluster {
-    pub(crate) redis: Option<Secret>,
+    pub(crate) redis: Option<RedisSettings>,
     pub(crate) postgres: Option<Secret>,
 }
 
 impl Cluster {
     pub(super) fn read(section: &Section<'_>, server: &Server) -> Self {
+        let timeout =
+            section.parse("redis_timeout", parse_positive_span).map(Duration::from_millis);
         let cluster = Self {
-            redis: section.parse("redis", |text| parse_url(text, &REDIS_SCHEMES)),
+            redis: (section.parse("redis", RedisSettings::parse))
+                .map(|redis| RedisSettings { timeout: timeout.unwrap_or(redis.timeout), ..redis }),
             postgres: section
                 .parse("postgres", |text| parse_url(text, &["postgres", "postgresql"])),
         };

@@ -19,6 +19,7 @@ mod problems;
 mod proxy;
 mod rdap;
 mod reader;
+mod redis;
 mod routes;
 mod rules;
 #[cfg(test)]
@@ -53,6 +54,7 @@ pub(crate) use self::problems::suggestion;
 pub(crate) use self::proxy::{Proxy, USUAL_MAX_UPLOAD};
 pub(crate) use self::rdap::Rdap;
 use self::reader::Section;
+pub(crate) use self::redis::{RedisSettings, Topology};
 use self::routes::TargetsByName;
 pub(crate) use self::server::{ClientIpHeader, Server};
 use self::targets::Target;

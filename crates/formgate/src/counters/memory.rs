@@ -59,6 +59,25 @@ impl Memory {
         Counted { granted, usages, at: now }
     }
 
+    /// Notes what Redis has granted this node. Where Redis has more room than is noted here,
+    /// another node has given hits back.
+    pub(super) fn follow(&mut self, claims: &[Claim], counted: &Counted) {
+        let now = counted.at;
+        for (claim, shared) in claims.iter().zip(&counted.usages) {
+            let took = counted.took_from(claim);
+            let room = shared.remaining.saturating_add(took.into());
+            let surplus = room.saturating_sub(self.usage(claim, now).remaining);
+            if surplus > 0 && room >= claim.quota.max {
+                self.clear(claim);
+            } else {
+                (0..surplus).for_each(|_| self.give_back(claim, now));
+            }
+            if took {
+                self.change(claim, Change::Hit { at: now, quota: claim.quota }, now);
+            }
+        }
+    }
+
     pub(super) fn give_back(&mut self, claim: &Claim, taken_at: Millis) {
         self.change(claim, Change::GiveBack { taken_at }, taken_at);
     }
@@ -82,7 +101,7 @@ impl Memory {
     fn usage(&self, claim: &Claim, now: Millis) -> Usage {
         match self.shards[shard_of(claim.key)].entries.get(&claim.key) {
             Some(entry) => entry.window.usage(&claim.quota, now),
-            None => Usage { remaining: claim.quota.max, ..Usage::default() },
+            None => claim.unused(),
         }
     }
 

@@ -1,17 +1,26 @@
 //! Short-lived state. All of it is sliding windows under keyed hashes, so none of it names anyone.
 
+#[cfg(test)]
+mod contract;
 mod journal;
 mod memory;
+mod redis;
+mod shared;
+mod used_up;
 
 use std::hash::Hasher;
+use std::sync::Arc;
 
 use formgate_core::internal::{Quota, Usage};
 use parking_lot::Mutex;
 use siphasher::sip::SipHasher13;
 
+use self::journal::Change;
 use self::memory::Memory;
+pub(crate) use self::redis::{LIFT_MEMORY, LIST_PAGE, Redis};
+use self::shared::Shared;
 use crate::address::network_octets;
-use crate::clock::{self, Millis};
+use crate::clock::{self, DAY, Millis};
 use crate::limits::{Identity, KeyPart, Limit};
 use crate::secret::Secret;
 use crate::store::Store;
@@ -22,6 +31,13 @@ pub(crate) struct Claim {
     key: u64,
     pub(crate) quota: Quota,
     pub(crate) mode: Mode,
+}
+
+impl Claim {
+    /// Where a window without hits stands.
+    fn unused(&self) -> Usage {
+        Usage { remaining: self.quota.max, ..Usage::default() }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,10 +60,18 @@ pub(crate) struct Counted {
     pub(crate) at: Millis,
 }
 
+impl Counted {
+    fn took_from(&self, claim: &Claim) -> bool {
+        self.granted && claim.mode == Mode::Take
+    }
+}
+
 pub(crate) struct Counters {
     hash_key: [u8; 16],
     memory: Mutex<Memory>,
     store: Store,
+    /// Its futures are boxed, so that they do not enlarge those of a single node.
+    shared: Option<Shared>,
 }
 
 impl Counters {
@@ -66,7 +90,16 @@ impl Counters {
         }
         let mut hash_key = [0; 16];
         hash_key.copy_from_slice(&secret.derive("counters")[..16]);
-        Ok(Self { hash_key, memory: Mutex::new(memory), store })
+        Ok(Self { hash_key, memory: Mutex::new(memory), store, shared: None })
+    }
+
+    /// Counts together with all nodes on this Redis.
+    pub(crate) fn sharing(self, redis: Option<Arc<Redis>>) -> Self {
+        Self { shared: redis.map(Shared::new), ..self }
+    }
+
+    pub(crate) fn redis(&self) -> Option<&Redis> {
+        self.shared.as_ref().map(|shared| &*shared.redis)
     }
 
     /// A claim on the window that `name` stands for.
@@ -96,25 +129,60 @@ impl Counters {
 
     /// Grants all claims or none, whatever else runs at the same time.
     pub(crate) async fn count(&self, claims: &[Claim]) -> Counted {
+        if let Some(shared) = &self.shared {
+            return Box::pin(shared.count(claims, &self.memory)).await;
+        }
         let mut memory = self.memory.lock();
         memory.count(claims, clock::now())
     }
 
     /// Undoes what these claims took at `taken_at`.
     pub(crate) async fn give_back(&self, claims: &[Claim], taken_at: Millis) {
-        let mut memory = self.memory.lock();
-        let taken = claims.iter().filter(|claim| claim.mode == Mode::Take);
-        taken.for_each(|claim| memory.give_back(claim, taken_at));
+        let taken = || claims.iter().filter(|claim| claim.mode == Mode::Take);
+        {
+            let mut memory = self.memory.lock();
+            taken().for_each(|claim| memory.give_back(claim, taken_at));
+        }
+        if let Some(shared) = &self.shared {
+            let taken: Vec<_> = taken().copied().collect();
+            Box::pin(shared.free(&taken, Change::GiveBack { taken_at })).await;
+        }
     }
 
     /// Empties the windows of these claims.
     pub(crate) async fn clear(&self, claims: &[Claim]) {
-        let mut memory = self.memory.lock();
-        claims.iter().for_each(|claim| memory.clear(claim));
+        {
+            let mut memory = self.memory.lock();
+            claims.iter().for_each(|claim| memory.clear(claim));
+        }
+        if let Some(shared) = &self.shared {
+            Box::pin(shared.free(claims, Change::Clear)).await;
+        }
     }
 
-    /// Writes the changes since the last call to the journal.
+    /// Like [`Self::clear`], for an order given at `ordered` that every node will follow in its
+    /// own time. A late node must not empty what was counted since the first one did it.
+    pub(crate) async fn clear_once(&self, claims: &[Claim], ordered: Millis) {
+        let Some(shared) = &self.shared else { return self.clear(claims).await };
+        let receipt = |claim: &Claim, mode| {
+            let name: [&[u8]; 3] = [b"cleared", &claim.key.to_le_bytes(), &ordered.to_le_bytes()];
+            self.claim(&name, Quota::new(u32::MAX, LIFT_MEMORY + DAY), mode)
+        };
+        let receipts: Vec<_> = claims.iter().map(|claim| receipt(claim, Mode::Look)).collect();
+        let usages = self.count(&receipts).await.usages;
+        let undone = claims.iter().zip(usages).filter(|(_, usage)| usage.idle_for.is_none());
+        let undone: Vec<_> = undone.map(|(claim, _)| *claim).collect();
+        self.clear(&undone).await;
+        self.count(&undone.iter().map(|claim| receipt(claim, Mode::Take)).collect::<Vec<_>>())
+            .await;
+        shared.forget_answers(claims);
+    }
+
+    /// Writes the changes since the last call to the journal, and tells Redis what it has missed.
     pub(crate) async fn flush(&self) -> anyhow::Result<()> {
+        if let Some(shared) = &self.shared {
+            Box::pin(shared.flush()).await;
+        }
         let pages = self.memory.lock().take_journal();
         if pages.is_empty() {
             return Ok(());

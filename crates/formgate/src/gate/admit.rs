@@ -27,6 +27,9 @@ impl Gate {
         arrival: &Arrival<'a>,
     ) -> Result<Admitted<'a>, Refusal<'a>> {
         let form = arrival.form;
+        if let Some(peers) = &self.services.peers {
+            peers.catch_up().await;
+        }
         let unwanted = match self.check_sender(arrival) {
             Err(refusal) if !form.observes => return Err(refusal),
             checked => checked.err(),
@@ -59,6 +62,9 @@ impl Gate {
 
     /// Admits a request that is no post. Of the limits, only the ceiling counts it.
     pub(crate) async fn admit_visit(&self, arrival: &Arrival<'_>) -> Result<(), Box<Outcome>> {
+        if let Some(peers) = &self.services.peers {
+            peers.catch_up().await;
+        }
         let mut refusal = self.check_sender(arrival).err().filter(|_| !arrival.form.observes);
         if refusal.is_none() && !arrival.ip.is_some_and(|ip| self.is_allowed(ip)) {
             let mut claims = Claims::new(&self.services.counters, Identity::of_address(arrival.ip));

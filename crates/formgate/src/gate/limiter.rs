@@ -85,6 +85,9 @@ impl Gate {
         sender: &Sender,
         mode: Mode,
     ) -> Result<Outcome, Refusal<'a>> {
+        if let Some(peers) = &self.services.peers {
+            peers.catch_up().await;
+        }
         self.check_sender(arrival)?;
         if let Some(entry) = self.blocked_claim(arrival, sender) {
             return Err(Refusal::Listed(entry));

@@ -9,7 +9,7 @@ use crate::clock::{self, Millis};
 use crate::counters::Mode;
 use crate::limits::Identity;
 use crate::lists::{ListName, Subject};
-use crate::store::ListEntry;
+use crate::store::{ListChange, ListEntry};
 
 impl Gate {
     /// The entry of a list that covers an address.
@@ -50,20 +50,30 @@ impl Gate {
     /// Takes over what commands changed in the stored lists.
     pub(super) async fn sync_lists(&self) -> anyhow::Result<()> {
         let mut revision = self.services.lists_revision.lock().await;
-        let (changes, newest) = self.services.store.list_changes(*revision).await?;
-        for ListEntry { list, subject, until, .. } in changes {
-            // Else a sender who was blocked by a limit would run into it again at once.
-            if list == ListName::Block && until == 0 {
-                self.reset_limits(&subject).await;
-                self.reset_visitor_limits(&subject).await?;
-            }
+        let (changes, newest) = self.services.store.dated_list_changes(*revision, u64::MAX).await?;
+        for change in changes {
+            self.reset_if_unblocked(&change).await?;
+            let ListEntry { list, subject, until, .. } = change.entry;
             self.services.lists.write().get_mut(list).insert(subject, until);
+        }
+        if let Some(peers) = self.services.peers.as_ref().filter(|_| newest != *revision) {
+            peers.exchange_soon();
         }
         *revision = newest;
         Ok(())
     }
 
-    async fn reset_limits(&self, subject: &Subject) {
+    /// Else a sender who was blocked by a limit would run into it again at once.
+    pub(super) async fn reset_if_unblocked(&self, change: &ListChange) -> anyhow::Result<()> {
+        let ListChange { entry, changed } = change;
+        if entry.list == ListName::Block && entry.until == 0 {
+            self.reset_limits(&entry.subject, *changed).await;
+            self.reset_visitor_limits(&entry.subject, *changed).await?;
+        }
+        Ok(())
+    }
+
+    async fn reset_limits(&self, subject: &Subject, ordered: Millis) {
         let counters = &self.services.counters;
         let parts = subject.parts();
         let who = Identity::of_subjects(&parts);
@@ -78,6 +88,6 @@ impl Gate {
         .filter(|limit| limit.subject(&who).is_some())
         .filter_map(|limit| counters.claim_under(limit, &who, Mode::Look).ok())
         .collect();
-        counters.clear(&claims).await;
+        counters.clear_once(&claims, ordered).await;
     }
 }

@@ -15,6 +15,7 @@ mod lists;
 mod look_up;
 mod observe;
 mod outcome;
+mod peers;
 mod place;
 mod proof;
 mod readiness;
@@ -147,7 +148,10 @@ impl Gate {
         self.consult_feeds(arrival, &submission, &mut findings);
         proof.note(arrival, &mut findings);
         self.note_known_place(arrival, &submission, &mut findings);
-        self.recall(arrival, &mut findings).await;
+        // A limited sender's flood is read only for repeats, and is to cost no shared store a call.
+        if admitted.refusal.is_none() || arrival.form.observes {
+            self.recall(arrival, &mut findings).await;
+        }
 
         let had_token = proof.good_token().is_some();
         let counted = self.count(arrival, &admitted, &mut proof, &mut findings).await;

@@ -6,13 +6,14 @@ use parking_lot::RwLock;
 
 use super::clock_watch::ClockWatch;
 use super::limited::RefusedKeys;
+use super::peers::Peers;
 use super::readiness::LastProbe;
 use super::refusals::Tallies;
 use super::repeats::Turns;
 use super::totals::Totals;
 use super::visitor_counter::Visits;
-use crate::config::Server;
-use crate::counters::Counters;
+use crate::config::Config;
+use crate::counters::{Counters, Redis};
 use crate::lists::Lists;
 use crate::lookups::{LastRound, Lookups};
 use crate::secret::Secret;
@@ -30,6 +31,7 @@ pub(crate) struct Services {
     pub(super) lists: RwLock<Lists>,
     pub(super) lists_revision: tokio::sync::Mutex<u64>,
     pub(super) clock_watch: ClockWatch,
+    pub(super) peers: Option<Peers>,
     pub(super) tallies: Tallies,
     pub(super) refused_keys: RefusedKeys,
     pub(super) totals: Totals,
@@ -39,8 +41,15 @@ pub(crate) struct Services {
 }
 
 impl Services {
-    pub(crate) async fn start(server: &Server, store: Store) -> anyhow::Result<Arc<Self>> {
+    pub(crate) async fn start(config: &Config, store: Store) -> anyhow::Result<Arc<Self>> {
+        let Config { server, cluster, .. } = config;
         let secret = server.secret.clone().map_or_else(|| Secret::kept_in(&server.data_dir), Ok)?;
+        let redis = match &cluster.redis {
+            Some(settings) => {
+                Some(Redis::connect(settings, &secret, &server.previous_secrets).await?)
+            }
+            None => None,
+        };
         let journal = store.for_journal(&server.data_dir)?;
         let counters = Counters::restore(journal, &secret, server.counter_memory).await?;
         let (entries, revision) = store.list_changes(0).await?;
@@ -50,9 +59,10 @@ impl Services {
         }
         Ok(Arc::new(Self {
             store,
-            lookups: Lookups::new(&secret).into(),
+            lookups: Lookups::new(&secret).sharing(redis.clone()).into(),
             secret,
-            counters: counters.into(),
+            counters: counters.sharing(redis.clone()).into(),
+            peers: redis.filter(|_| cluster.postgres.is_none()).map(Peers::new),
             new_deliveries: NewDeliveries::default(),
             mirror_round: LastRound::default(),
             lists: RwLock::new(lists),

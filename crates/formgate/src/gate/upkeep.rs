@@ -3,10 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::OptionFuture;
 use tokio::time::{MissedTickBehavior, interval};
 
 use super::Gate;
 use crate::clock;
+use crate::counters::Redis;
 
 /// A kill loses what was counted since the last flush.
 const FLUSH_EVERY: Duration = Duration::from_millis(400);
@@ -26,6 +28,8 @@ impl Gate {
             every(SWEEP_EVERY, "delete old records", || self.sweep_store()),
             every(SWEEP_EVERY, "read the MMDB files", || self.read_databases()),
             self.feeds.keep_fresh(),
+            OptionFuture::from(self.services.counters.redis().map(Redis::keep_connected)),
+            self.follow_peers(),
         );
     }
 

@@ -9,7 +9,7 @@ use super::claims::{Claims, Standing};
 use super::refusals::Refusal;
 use super::{Gate, Rate};
 use crate::address::network_text;
-use crate::clock::{self, DAY};
+use crate::clock::{self, DAY, Millis};
 use crate::config::{VisitorCounter, origin_is_among};
 use crate::counters::Mode;
 use crate::limits::{Identity, Limit};
@@ -113,6 +113,9 @@ impl Gate {
     }
 
     async fn admit_to_counter(&self, visit: &Visit<'_>) -> Result<(), Denial> {
+        if let Some(peers) = &self.services.peers {
+            peers.catch_up().await;
+        }
         if let Some(entry) = self.block_on(visit) {
             return Err(self.deny_visit(visit, Refusal::Listed(entry)).await);
         }
@@ -241,7 +244,11 @@ impl Gate {
 
     /// Limits are kept under hashes, so only the log knows which fingerprints and addresses were
     /// refused together with `subject`.
-    pub(super) async fn reset_visitor_limits(&self, subject: &Subject) -> anyhow::Result<()> {
+    pub(super) async fn reset_visitor_limits(
+        &self,
+        subject: &Subject,
+        ordered: Millis,
+    ) -> anyhow::Result<()> {
         self.flush_security_logs().await?;
         let (counters, parts) = (&self.services.counters, subject.parts());
         for counter in self.config.visitor_counters.values() {
@@ -261,7 +268,7 @@ impl Gate {
                 let limits = counter.limits.iter().filter(names_subject);
                 claims.extend(limits.flat_map(|l| counters.claim_under(l, &who, Mode::Look)));
             }
-            counters.clear(&claims).await;
+            counters.clear_once(&claims, ordered).await;
         }
         Ok(())
     }

@@ -46,7 +46,10 @@ async fn readyz(State(gate): State<Arc<Gate>>) -> Result<&'static str, Problem> 
 async fn metrics(_: ApiKey, State(gate): State<Arc<Gate>>) -> impl IntoResponse {
     let (services, mut present) = (&gate.services, Present::new());
     let is_ready = gate.is_ready().await;
-    let stores = [("records".to_owned(), u64::from(is_ready))];
+    let mut stores = vec![("records".to_owned(), u64::from(is_ready))];
+    if let Some(redis) = services.counters.redis() {
+        stores.push(("counters".to_owned(), u64::from(redis.probe().await.is_ok())));
+    }
     present.add(("store_up", "Whether a store takes writes"), "store", stores);
 
     let lookups = services.lookups.health().into_iter();

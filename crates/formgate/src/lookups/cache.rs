@@ -1,11 +1,14 @@
 //! Answers that are remembered for a while, so that a service is not asked the same twice.
 
+use std::sync::Arc;
+
 use hashlink::LruCache;
 use parking_lot::Mutex;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::clock::{self, Millis};
+use crate::counters::Redis;
 use crate::secret::{Secret, hmac_sha256};
 
 /// Together they bound the memory. The entry that was unused for longest goes first.
@@ -24,12 +27,14 @@ struct Entry {
 pub(super) struct Cache {
     hash_key: [u8; 32],
     entries: Mutex<LruCache<Key, Entry>>,
+    /// Asked for what this node lacks.
+    pub(super) shared: Option<Arc<Redis>>,
 }
 
 impl Cache {
     pub(super) fn new(secret: &Secret) -> Self {
         let entries = Mutex::new(LruCache::new(MAX_ENTRIES));
-        Self { hash_key: secret.derive("look-up cache"), entries }
+        Self { hash_key: secret.derive("look-up cache"), entries, shared: None }
     }
 
     pub(super) fn key(&self, service: &str, subject: &str) -> Key {
@@ -38,17 +43,26 @@ impl Cache {
 
     pub(super) async fn get<T: DeserializeOwned>(&self, key: Key) -> Option<T> {
         let now = clock::now();
-        let mut entries = self.entries.lock();
-        let entry = entries.get(&key).filter(|entry| entry.until > now)?;
-        serde_json::from_slice(&entry.json).ok()
+        if let Some(entry) = self.entries.lock().get(&key).filter(|entry| entry.until > now) {
+            return serde_json::from_slice(&entry.json).ok();
+        }
+        let shared = Box::pin(self.shared.as_ref()?.cached(&key.0)).await?;
+        let (until, json) = shared.split_first_chunk()?;
+        let until = Some(Millis::from_le_bytes(*until)).filter(|&until| until > now)?;
+        self.entries.lock().insert(key, Entry { json: json.into(), until });
+        serde_json::from_slice(json).ok()
     }
 
     /// A value that is too large, or holds for no time, is not kept.
     pub(super) async fn put<T: Serialize>(&self, key: Key, value: &T, keep_for: Millis) {
         let json = serde_json::to_vec(value).ok().filter(|json| json.len() <= MAX_VALUE_BYTES);
         if let Some(json) = json.filter(|_| keep_for > 0) {
-            let entry = Entry { json: json.into(), until: clock::now().saturating_add(keep_for) };
-            self.entries.lock().insert(key, entry);
+            let until = clock::now().saturating_add(keep_for);
+            if let Some(redis) = &self.shared {
+                let value = [&until.to_le_bytes()[..], &json].concat();
+                Box::pin(redis.cache(&key.0, value, keep_for)).await;
+            }
+            self.entries.lock().insert(key, Entry { json: json.into(), until });
         }
     }
 }

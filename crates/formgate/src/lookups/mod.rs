@@ -18,6 +18,7 @@ mod reply;
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use formgate_core::internal::{Findings, Signal};
@@ -35,6 +36,7 @@ pub(crate) use self::location::Edge;
 pub(crate) use self::rdap::{NoAnswer, Registration, is_reportable};
 use crate::clock::{self, Millis, span_text};
 use crate::config::{Form, LookupSettings};
+use crate::counters::Redis;
 use crate::metrics::METRICS;
 use crate::secret::Secret;
 
@@ -114,6 +116,12 @@ impl Lookups {
             resolver: dns::Resolver::default(),
             registries: rdap::Registries::default(),
         }
+    }
+
+    /// Shares its answers with all nodes on this Redis.
+    pub(crate) fn sharing(mut self, redis: Option<Arc<Redis>>) -> Self {
+        self.cache.shared = redis;
+        self
     }
 
     pub(crate) async fn run(&self, settings: &LookupSettings, question: &Question<'_>) -> Notes {

@@ -1,4 +1,4 @@
-//! How the targets and the look-ups are doing.
+//! How the targets, the look-ups and Redis are doing.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -67,7 +67,7 @@ pub(super) async fn of_targets(gate: &Gate) -> anyhow::Result<Vec<TargetHealth>>
 }
 
 /// As this node has found them since its start.
-pub(super) fn of_lookups(gate: &Gate) -> Vec<LookupHealth> {
+pub(super) async fn of_lookups(gate: &Gate) -> Vec<LookupHealth> {
     let config = &gate.config;
     let captchas = config
         .forms
@@ -95,6 +95,9 @@ pub(super) fn of_lookups(gate: &Gate) -> Vec<LookupHealth> {
     if config.cloudflare.is_some() && gate.services.store.leads() {
         let last = gate.services.mirror_round.lock().clone();
         all.insert("cloudflare (blocks)".into(), last.map_or((State::Unused, None), state_after));
+    }
+    if let Some(redis) = gate.services.counters.redis() {
+        all.insert("redis".into(), state_after(redis.probe().await));
     }
     all.into_iter().map(|(name, (state, cause))| LookupHealth { name, state, cause }).collect()
 }

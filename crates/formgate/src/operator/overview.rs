@@ -164,7 +164,7 @@ pub(crate) async fn overview(
         senders: top(senders),
         senders_are_sampled,
         targets,
-        lookups: health::of_lookups(gate),
+        lookups: health::of_lookups(gate).await,
         drafts: store.abuse_drafts().await?.len() as u64,
         visitor_counters,
     })

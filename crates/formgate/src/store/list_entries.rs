@@ -3,7 +3,7 @@
 use ipnet::IpNet;
 
 use super::Store;
-use super::sql::{Row, sql};
+use super::sql::{Row, Statement, sql};
 use crate::clock::{HOUR, Millis};
 use crate::lists::{ListName, Subject};
 
@@ -16,32 +16,34 @@ pub(crate) struct ListEntry {
     pub(crate) reason: String,
 }
 
+/// An entry as it has stood since `changed`, which rises with each version of it.
+#[derive(Clone, Debug)]
+pub(crate) struct ListChange {
+    pub(crate) entry: ListEntry,
+    pub(crate) changed: Millis,
+}
+
 impl Store {
     pub(crate) async fn put_list_entry(
         &self,
         entry: &ListEntry,
         now: Millis,
     ) -> anyhow::Result<()> {
-        let (list, subject) = (entry.list.as_str(), entry.subject.to_string());
-        self.commit(vec![
-            sql!("UPDATE revisions SET value = value + 1 WHERE name = 'lists'"),
-            // No upsert: PostgreSQL has no unique index for subjects of any length.
-            sql!(
-                "DELETE FROM list_entries WHERE list = ?1 AND subject = ?2",
-                list,
-                subject.as_str()
-            ),
-            sql!(
-                "INSERT INTO list_entries (list, subject, until, reason, changed, revision) \
-                 VALUES (?1, ?2, ?3, ?4, ?5, (SELECT value FROM revisions WHERE name = 'lists'))",
-                list,
-                subject,
-                entry.until,
-                entry.reason.as_str(),
-                now,
-            ),
-        ])
-        .await
+        let replace = "changed = CASE WHEN ?5 > changed THEN ?5 ELSE changed + 1 END WHERE";
+        self.commit(writing(entry, now, replace).into()).await
+    }
+
+    /// Takes another node's versions where they are later. A lifted entry that this node never
+    /// had is not stored.
+    pub(crate) async fn merge_list_changes(&self, changes: &[ListChange]) -> anyhow::Result<()> {
+        let mut statements = Vec::new();
+        for ListChange { entry, changed } in changes {
+            let [revise, replace, insert] =
+                writing(entry, *changed, "changed = ?5 WHERE changed < ?5 AND");
+            statements.extend([revise, replace]);
+            statements.extend((entry.until > 0).then_some(insert));
+        }
+        if statements.is_empty() { Ok(()) } else { self.commit(statements).await }
     }
 
     /// What changed after `revision`, oldest first, and the revision to ask with next time.
@@ -49,14 +51,28 @@ impl Store {
         &self,
         revision: u64,
     ) -> anyhow::Result<(Vec<ListEntry>, u64)> {
+        let (changes, newest) = self.dated_list_changes(revision, u64::MAX).await?;
+        Ok((changes.into_iter().map(|change| change.entry).collect(), newest))
+    }
+
+    /// The first of [`Self::list_changes`], each with its time.
+    pub(crate) async fn dated_list_changes(
+        &self,
+        revision: u64,
+        most: u64,
+    ) -> anyhow::Result<(Vec<ListChange>, u64)> {
         let query = sql!(
-            "SELECT revision, list, subject, until, reason FROM list_entries \
-             WHERE revision > ?1 ORDER BY revision",
+            "SELECT revision, changed, list, subject, until, reason FROM list_entries \
+             WHERE revision > ?1 ORDER BY revision LIMIT ?2",
             revision,
+            most,
         );
-        let rows = self.read(query, |row| Ok((row.number()?, from_row(row)?))).await?;
-        let newest = rows.last().map_or(revision, |(revision, _)| *revision);
-        Ok((rows.into_iter().filter_map(|(_, entry)| entry).collect(), newest))
+        let rows =
+            self.read(query, |row| Ok((row.number()?, row.number()?, from_row(row)?))).await?;
+        let newest = rows.last().map_or(revision, |(revision, ..)| *revision);
+        let change =
+            |(_, changed, entry): (_, _, Option<_>)| Some(ListChange { entry: entry?, changed });
+        Ok((rows.into_iter().filter_map(change).collect(), newest))
     }
 
     /// The addresses and ranges that are blocked now, those that stay longest first.
@@ -112,6 +128,25 @@ impl Store {
         let delete = "DELETE FROM list_entries WHERE until < ?1 AND changed < ?1";
         self.commit(vec![sql!(delete, now.saturating_sub(HOUR))]).await
     }
+}
+
+/// Starts a revision, replaces the entry's row as `replace` says, and inserts it if there is none.
+/// No upsert: PostgreSQL has no unique index for subjects of any length.
+fn writing(entry: &ListEntry, changed: Millis, replace: &str) -> [Statement; 3] {
+    let replace = format!(
+        "UPDATE list_entries SET until = ?3, reason = ?4, \
+         revision = (SELECT value FROM revisions WHERE name = 'lists'), \
+         {replace} list = ?1 AND subject = ?2"
+    );
+    let insert = "INSERT INTO list_entries (list, subject, until, reason, changed, revision) \
+        SELECT ?1, ?2, ?3, ?4, ?5, value FROM revisions WHERE name = 'lists' \
+        AND NOT EXISTS (SELECT 1 FROM list_entries WHERE list = ?1 AND subject = ?2)";
+    let (list, subject, reason) = (entry.list.as_str(), entry.subject.to_string(), &*entry.reason);
+    [
+        sql!("UPDATE revisions SET value = value + 1 WHERE name = 'lists'"),
+        sql!(replace, list, &*subject, entry.until, reason, changed),
+        sql!(insert, list, subject, entry.until, reason, changed),
+    ]
 }
 
 /// A subject that no sender can have any more, such as a retired phone range, is passed over.

@@ -45,7 +45,7 @@ pub(crate) use self::filter::Filter;
 use self::job::Job;
 pub(crate) use self::journal::JournalPage;
 pub(crate) use self::leases::Lease;
-pub(crate) use self::list_entries::ListEntry;
+pub(crate) use self::list_entries::{ListChange, ListEntry};
 pub(crate) use self::marks::Label;
 pub(crate) use self::membership::Member;
 pub(crate) use self::moving::{left_behind, move_to_postgres};

@@ -37,6 +37,7 @@ mod operations;
 mod postgres;
 mod proxy;
 mod rdap;
+mod redis;
 mod retention;
 mod schema;
 mod setup;

@@ -7,6 +7,8 @@ pub(crate) mod google;
 mod mock;
 mod node;
 mod postgres;
+mod process;
+mod redis;
 mod registry;
 mod server;
 mod session;
@@ -15,17 +17,18 @@ pub(crate) mod token;
 mod vapi;
 
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
+pub(crate) use self::redis::Redis;
 pub(crate) use client::{Reply, Request};
 pub(crate) use dns::Dnsmasq;
 pub(crate) use mock::{Mock, Seen};
 pub(crate) use node::NodeApp;
 pub(crate) use postgres::{Database, Postgres};
+pub(crate) use process::{Process, skip};
 pub(crate) use registry::{registered, registry};
 use serde_json::{Value, json};
-pub(crate) use server::Server;
+pub(crate) use server::{KEY, Server};
 pub(crate) use session::{PASSWORD, Session};
 pub(crate) use smtp::Smtp;
 pub(crate) use vapi::{Fault, Vapi};
@@ -73,28 +76,5 @@ pub(crate) async fn eventually<T>(what: &str, mut look: impl FnMut() -> Option<T
         }
         assert!(Instant::now() < deadline, "gave up waiting for {what}");
         tokio::time::sleep(Duration::from_millis(25)).await;
-    }
-}
-
-/// Says that a test is skipped for want of a tool. Under `scripts/test` that is a failure.
-pub(crate) fn skip(missing: &str) {
-    assert!(std::env::var_os("FORMGATE_TEST_ALL").is_none(), "{missing} is missing");
-    eprintln!("skipped: {missing} is missing; scripts/test installs it");
-}
-
-/// A child process that ends with its test.
-pub(crate) struct Process(pub(crate) Child);
-
-impl Process {
-    pub(crate) fn signal(&self, name: &str) {
-        let script = format!("kill -{name} {}", self.0.id());
-        assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
-    }
-}
-
-impl Drop for Process {
-    fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
     }
 }

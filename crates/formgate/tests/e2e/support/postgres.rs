@@ -21,7 +21,7 @@ const NOBODY: u32 = 65_534;
 /// Made empty, and dropped with its last user.
 pub(crate) struct Database {
     server: String,
-    name: String,
+    pub(super) name: String,
     pub(crate) url: String,
 }
 
@@ -43,29 +43,6 @@ impl Database {
 
     pub(crate) fn dump(&self) -> String {
         output(tool("pg_dump").arg(&self.url)).unwrap()
-    }
-
-    /// The config with this database, and with a secret unless it has one.
-    pub(super) fn named_in(&self, config: &str) -> String {
-        const ADDED: &str = "\n# added\n";
-        let own: String = config.split(ADDED).step_by(2).collect();
-        let Ok(tables) = own.parse::<toml::Table>() else { return own };
-        let (mut config, mut added) = (own, String::new());
-        for (table, key, value) in
-            [("server", "secret", &self.name), ("cluster", "postgres", &self.url)]
-        {
-            let (header, line) = (format!("[{table}]\n"), format!("{key} = '{value}'\n"));
-            match tables.get(table) {
-                Some(keys) if keys.get(key).is_some() => {}
-                None => added += &(header + &line),
-                Some(_) if config.contains(&header) => {
-                    config = config.replacen(&header, &(header.clone() + &line), 1)
-                }
-                Some(_) => config = format!("{table}.{line}{config}"),
-            }
-        }
-        // A test can read the file and add to its last table.
-        format!("{config}{ADDED}{added}{ADDED}")
     }
 }
 

@@ -11,13 +11,15 @@ use reqwest::Method;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::{Database, Process, Request, eventually};
+use super::{Database, Process, Redis, Request, eventually};
 
 pub(crate) const KEY: &str = "test-key";
 
 pub(crate) struct Server {
     process: Option<Process>,
     greeting: Option<Lines<BufReader<ChildStdout>>>,
+    /// With `FORMGATE_TEST_REDIS` set, every server counts in a Redis of its own.
+    redis: Option<Redis>,
     pub(crate) dir: TempDir,
     pub(crate) url: String,
     pub(crate) env: Vec<(String, String)>,
@@ -61,8 +63,10 @@ impl Server {
     pub(crate) fn unstarted_on(postgres: Option<Arc<Database>>, env: &[(&str, &str)]) -> Self {
         let env = env.iter().map(|&(name, value)| (name.into(), value.into())).collect();
         let dir = TempDir::new().unwrap();
+        let redis = std::env::var_os("FORMGATE_TEST_REDIS").and_then(|_| Redis::start(""));
         let server = Self {
             process: None,
+            redis,
             greeting: None,
             dir,
             url: String::new(),
@@ -79,7 +83,18 @@ impl Server {
     }
 
     pub(crate) fn write_config(&self, config: &str) {
-        let shared = self.postgres.as_ref().map(|database| database.named_in(config));
+        let mut cluster = Vec::new();
+        cluster.extend(self.postgres.as_ref().map(|database| ("postgres", database.url.clone())));
+        if let Some(redis) = &self.redis {
+            cluster.extend([("redis", redis.url()), ("redis_timeout", "60s".into())]);
+        }
+        let secret = self.postgres.as_ref().map_or("common", |database| &database.name);
+        let shared = (!cluster.is_empty()).then(|| {
+            with_defaults(
+                config,
+                &[("server", &[("secret", secret.into())]), ("cluster", &cluster)],
+            )
+        });
         fs::write(self.path("formgate.toml"), shared.as_deref().unwrap_or(config)).unwrap();
     }
 
@@ -243,4 +258,31 @@ impl Server {
 fn outcome(Output { status, stdout, stderr }: Output) -> Result<String, String> {
     let text = |bytes| String::from_utf8(bytes).unwrap();
     if status.success() { Ok(text(stdout)) } else { Err(text(stderr)) }
+}
+
+/// Adds to each table the keys that `config` does not set itself.
+fn with_defaults(config: &str, defaults: &[(&str, &[(&str, String)])]) -> String {
+    const ADDED: &str = "\n# added\n";
+    let own: String = config.split(ADDED).step_by(2).collect();
+    let Ok(tables) = own.parse::<toml::Table>() else { return own };
+    let (mut config, mut added) = (own, String::new());
+    for (table, keys) in defaults {
+        let header = format!("[{table}]\n");
+        if !tables.contains_key(*table) {
+            added += &header;
+        }
+        for (key, value) in *keys {
+            let line = format!("{key} = '{value}'\n");
+            match tables.get(*table) {
+                Some(keys) if keys.get(key).is_some() => {}
+                None => added += &line,
+                Some(_) if config.contains(&header) => {
+                    config = config.replacen(&header, &(header.clone() + &line), 1)
+                }
+                Some(_) => config = format!("{table}.{line}{config}"),
+            }
+        }
+    }
+    // A test can read the file and add to its last table.
+    format!("{config}{ADDED}{added}{ADDED}")
 }

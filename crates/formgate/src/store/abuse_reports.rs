@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use ulid::Ulid;
 
 use super::Store;
+use super::delivery_states::SET_ASIDE;
 use super::sql::{Row, json, sql};
 use crate::address::{network_text, sender_network};
 use crate::clock::{DAY, Millis, NEVER};
@@ -83,7 +84,8 @@ impl Store {
 
     /// The reports that wait for the operator, oldest first.
     pub(crate) async fn abuse_drafts(&self) -> anyhow::Result<Vec<AbuseReport>> {
-        self.read(sql!(format!("{SELECT} WHERE d.state = 'draft' ORDER BY r.id")), from_row).await
+        let query = format!("{SELECT} WHERE d.{SET_ASIDE} AND d.state = 'draft' ORDER BY d.id");
+        self.read(sql!(query), from_row).await
     }
 
     /// An address has one report a day, so a record has one at most.

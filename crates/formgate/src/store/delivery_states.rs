@@ -9,7 +9,7 @@ use crate::clock::{Millis, as_rfc3339};
 const SELECT: &str =
     "SELECT id, record_id, target, state, created, due, attempts, error FROM deliveries";
 /// Lets a query use the partial index.
-const SET_ASIDE: &str = "state NOT IN ('pending', 'done')";
+pub(super) const SET_ASIDE: &str = "state NOT IN ('pending', 'done')";
 /// Deliveries stay in these until an operator decides.
 const STUCK_STATES: [&str; 4] = ["failed", "expired", "unsure", "held"];
 

@@ -46,8 +46,10 @@ async fn a_reload_keeps_the_counts_and_takes_up_new_forms_and_targets() {
 #[tokio::test]
 async fn a_bad_config_leaves_the_old_one_running() {
     let server = Server::start(FORM);
+    let written = std::fs::read_to_string(server.path("formgate.toml")).unwrap();
+    let line = format!("line {}:", written.split_once("token =").unwrap().0.lines().count() + 1);
     let faults = [
-        ("token =", "tokn =", "line 5"),
+        ("token =", "tokn =", line.as_str()),
         (
             "tokn = 'optional'",
             "[lookups.keywords]\nfrom = ['absent.txt']\n[forms.other]",

@@ -101,7 +101,8 @@ async fn replay_shows_only_what_a_new_policy_changes() {
     assert_eq!(server.run(&["replay"]), "0 of 4 submissions would be judged differently.\n");
 
     let stricter = format!("{config}token = 'optional'\nweights = {{ 'links.present' = 90 }}");
-    std::fs::write(server.path("new.toml"), stricter).unwrap();
+    server.write_config(&stricter);
+    std::fs::rename(server.path("formgate.toml"), server.path("new.toml")).unwrap();
     let report = server.run(&["replay", "--config", "new.toml"]);
     assert!(
         report.starts_with(id.as_str().unwrap()) && report.contains("+links.present(90)"),

@@ -5,6 +5,7 @@ mod moving;
 mod nodes;
 mod outages;
 mod schema;
+mod with_redis;
 
 use std::sync::Arc;
 
@@ -29,6 +30,10 @@ fn nodes<const N: usize>(database: &Arc<Database>, config: &str) -> [Server; N] 
         }
     });
     nodes
+}
+
+async fn metrics(node: &Server) -> String {
+    node.get("/metrics").header("authorization", &format!("Bearer {KEY}")).await.text
 }
 
 fn id_of(reply: &Reply) -> String {

@@ -7,8 +7,7 @@ use super::*;
 
 async fn store_up(node: &Server) -> bool {
     node.advance(1);
-    let metrics = node.get("/metrics").header("authorization", "Bearer test-key").await.text;
-    let is_up = metrics.contains(r#"formgate_store_up{store="records"} 1"#);
+    let is_up = metrics(node).await.contains(r#"formgate_store_up{store="records"} 1"#);
     assert_eq!(node.get("/readyz").await.status, if is_up { 200 } else { 503 });
     is_up
 }

@@ -1,8 +1,8 @@
 # shellcheck shell=bash
-# Installs what the scripts need. Python packages stay inside the checkout, under target/tools.
+# Installs what the scripts need. Python and conda packages stay in the checkout, under target/tools.
 
 tools="$PWD/target/tools"
-PATH="$tools/python/bin:$PATH:/usr/sbin"
+PATH="$tools/python/bin:$PATH:/usr/sbin:$tools/conda/bin"
 
 # need COMMAND:DEBIAN_PACKAGE...
 need() {
@@ -37,4 +37,12 @@ need_node_packages() {
   cmp -s package-lock.json node_modules/installed.json && return
   npm ci --loglevel=error
   cp package-lock.json node_modules/installed.json
+}
+
+# need_conda_packages PACKAGE...: for programs that Debian 12 lacks.
+need_conda_packages() {
+  [ "$(cat "$tools/conda/installed.txt" 2>/dev/null)" != "$*" ] || return 0
+  rm -rf "$tools/conda"
+  micromamba create --yes --quiet --prefix "$tools/conda" --override-channels --channel conda-forge "$@"
+  echo "$*" >"$tools/conda/installed.txt"
 }

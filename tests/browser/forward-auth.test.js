@@ -97,9 +97,11 @@ async function visit(url, from, headers = {}, body = undefined) {
   return { status: reply.statusCode, headers: reply.headers, body: await text(reply) };
 }
 
+const has = (program) => spawnSync("sh", ["-c", `command -v ${program}`], { env: { PATH } }).status === 0;
+
 for (const name of Object.keys(SERVERS)) {
-  const isMissing = spawnSync("sh", ["-c", `command -v ${name}`], { env: { PATH } }).status !== 0;
-  const skip = isMissing && !process.env.FORMGATE_TEST_ALL && `${name} is not installed`;
+  const isRequired = process.env.FORMGATE_TEST_ALL && (name !== "traefik" || has("micromamba"));
+  const skip = !has(name) && !isRequired && `${name} is not installed`;
   test(`the ${name} recipe passes, limits and refuses`, { skip }, async (t) => {
     const more = `origins = ["https://site.example"]
       fields = { email = { required = true } }

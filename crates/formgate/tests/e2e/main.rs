@@ -38,6 +38,7 @@ mod postgres;
 mod proxy;
 mod rdap;
 mod redis;
+mod releases;
 mod retention;
 mod schema;
 mod setup;

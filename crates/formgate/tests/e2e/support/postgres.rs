@@ -44,6 +44,11 @@ impl Database {
     pub(crate) fn dump(&self) -> String {
         output(tool("pg_dump").arg(&self.url)).unwrap()
     }
+
+    pub(crate) fn restore(&self, dump: &Path) {
+        output(tool("psql").args(["-Xq", "-v", "ON_ERROR_STOP=1", &self.url, "-f"]).arg(dump))
+            .unwrap();
+    }
 }
 
 impl Drop for Database {

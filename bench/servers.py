@@ -27,9 +27,8 @@ class Server:
         command = ["taskset", "-c", "0", *self.prepare()]
         self.process = subprocess.Popen(command, cwd=directory, stdout=log, stderr=log)
         for _ in range(200):
-            with socket.socket() as probe:
-                if probe.connect_ex(("127.0.0.1", self.port)) == 0:
-                    return self
+            if self.is_ready():
+                return self
             time.sleep(0.05)
         self.stop()
         raise RuntimeError(f"{self.name} did not start: {(directory / 'log').read_text()}")
@@ -42,13 +41,22 @@ class Server:
         """Writes the config, and gives the command."""
         raise NotImplementedError
 
+    def is_ready(self) -> bool:
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def processes(self) -> list[str]:
+        return [str(self.process.pid)]
+
     def stored(self) -> Counter[str] | None:
         """How many requests are on record, by decision, if the server keeps records."""
         return None
 
     def cpu_seconds(self) -> float:
-        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rsplit(")", 1)[1].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        """In user space and in the kernel, with that of children that have ended."""
+        stats = [Path(f"/proc/{pid}/stat").read_text() for pid in self.processes()]
+        ticks = sum(int(field) for stat in stats for field in stat.rsplit(")", 1)[1].split()[11:15])
+        return ticks / os.sysconf("SC_CLK_TCK")
 
     def peak_mib(self) -> float:
         return self._mib("VmHWM:")

@@ -18,7 +18,7 @@ def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
     print("| work | CPU a request | peak memory |\n|---|--:|--:|")
     show("600 bytes", measure(Formgate(), DISTINCT, 8))
-    show("6,000 bytes", measure(Formgate(), Load(phrases=10 * DISTINCT.phrases + 7), 8))
+    show("6,000 bytes", measure(Formgate(), Load(phrases=140), 8))
 
     with Formgate() as server:
         session = Session(server)

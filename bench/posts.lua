@@ -1,9 +1,19 @@
 -- wrk script: distinct messages, from a number of addresses in turn. load.py gives the arguments.
+-- Fewer words or longer phrases would make many messages alike, and so a campaign.
 local words = {}
 for word in ([[hello we would like to book a table for our family on the evening of next week
-and wanted to ask whether you have room please let me know if there is parking nearby my
-mother needs a quiet seat thank you very much guten Tag wir möchten gern einen Termin für
-nächste Woche vereinbaren bitte rufen Sie mich zurück vielen Dank und freundliche Grüße]]):gmatch("%S+") do
+and wanted ask whether you have room please let me know if there is parking nearby my mother
+needs quiet seat thank very much could tell us when open in March or April it was lovely last
+time so friends will come too one child does not eat fish can bring dog small train arrives at
+half past six but may be late should I call ahead what about garden has roof rain left blue
+scarf by window did anyone find kind regards from neighbours birthday cake chairs menu lunch
+two three four Sunday Monday Friday morning sorry change date because sister ill hope that fine
+guten Tag wir möchten gern einen Termin für nächste Woche vereinbaren bitte rufen Sie mich
+zurück vielen Dank und freundliche Grüße ich habe eine Frage zu der Rechnung vom Mai die
+Heizung im Bad wird seit gestern nicht mehr warm kann jemand am Dienstag oder Mittwoch kommen
+mein Sohn ist dann Hause Schlüssel liegt bei den Nachbarn leider müssen das Treffen verschieben
+weil Zug ausfällt gibt es noch Plätze Kurs Herbst wie lange dauert Führung durch Haus mit
+Kindern Rollstuhl Eingang Hof Fahrrad abholen wäre auch später möglich schönes Wochenende]]):gmatch("%S+") do
   words[#words + 1] = word
 end
 
@@ -13,10 +23,10 @@ function init(args)
   count, senders, length, pause = tonumber(args[1]), tonumber(args[2]), tonumber(args[3]), tonumber(args[4])
   if pause > 0 then delay = function() return pause end end
   math.randomseed(count + 1)
-  for number = 1, 4096 do
+  for number = 1, 65536 do
     local phrase = {}
-    for position = 1, 21 do phrase[position] = words[math.random(#words)] end
-    phrases[number] = table.concat(phrase, " ") .. "."
+    for position = 1, 7 do phrase[position] = words[math.random(#words)] end
+    phrases[number] = table.concat(phrase, " ") .. (number % 2 == 0 and "." or ",")
   end
 end
 

@@ -8,6 +8,9 @@ use smallvec::SmallVec;
 /// Milliseconds: since 1970 for a moment, or the length of a span.
 pub type Millis = u64;
 
+/// Without an end, a flood would make one tally take all the memory.
+const LARGEST_TALLY: usize = 1_000;
+
 /// How much one key may take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Quota {
@@ -20,6 +23,11 @@ pub struct Quota {
 impl Quota {
     pub const fn new(max: u32, per: Millis) -> Self {
         Self { max, per, cool_down: 0 }
+    }
+
+    /// Refuses nothing, and only counts. A [`Window`] stops counting at a thousand.
+    pub const fn tally(per: Millis) -> Self {
+        Self::new(u32::MAX, per)
     }
 
     /// How long a hit can matter.
@@ -71,6 +79,9 @@ impl Window {
         let aged = self.hits.len() - self.live(quota, now).len();
         if aged * 2 >= self.hits.len() {
             self.hits.drain(..aged);
+        }
+        if *quota == Quota::tally(quota.per) && self.hits.len() >= LARGEST_TALLY {
+            self.hits.remove(0);
         }
         // The clock may have been set back.
         let earlier = self.hits.iter().rposition(|&hit| hit <= now);

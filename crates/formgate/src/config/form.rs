@@ -70,17 +70,12 @@ impl Form {
         let countries =
             CountryRule::read(section, ["mmdb", "ipinfo", "cloudflare"].into_iter().any(uses));
         let llm = LlmRules::read(section, &rules, uses("llm"));
-        let memory =
-            Quota::new(u32::MAX, (10 * MINUTE).max(rules.min_interval.as_millis() as Millis));
+        let memory = Quota::tally((10 * MINUTE).max(rules.min_interval.as_millis() as Millis));
         Self {
             name: name.to_owned(),
             rules,
             last_post: Limit::new(&format!("last post {name}"), vec![KeyPart::Ip], memory),
-            load: Limit::new(
-                &format!("load {name}"),
-                vec![KeyPart::Form],
-                Quota::new(u32::MAX, MINUTE),
-            ),
+            load: Limit::new(&format!("load {name}"), vec![KeyPart::Form], Quota::tally(MINUTE)),
             token: TokenRules::read(section, captcha.is_some()),
             observes: section.get("mode") == Some(Mode::Observe),
             path: section.parse("path", parse_path),

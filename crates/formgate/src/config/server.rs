@@ -105,7 +105,7 @@ impl Server {
             header_timeout: timeout("header_timeout"),
             body_timeout: timeout("body_timeout"),
             ceiling: Limit::new("ceiling", vec![KeyPart::Ip], ceiling),
-            counter_memory: section.parse("counter_memory", parse_size).unwrap_or(64 << 20),
+            counter_memory: section.parse("counter_memory", parse_size).unwrap_or(32 << 20),
         }
     }
 

@@ -12,8 +12,8 @@ use crate::store::JournalPage;
 
 /// Many small tables, so that growing or thinning one holds up no request for long.
 const SHARDS: usize = 64;
-/// A table can be under half full just after it has grown.
-const ENTRY_BYTES: usize = size_of::<(u64, Entry)>() * 7 / 3;
+/// A table is under half full just after it has grown, and emptier still once it is thinned.
+const ENTRY_BYTES: usize = size_of::<(u64, Entry)>() * 8 / 3;
 
 #[derive(Default)]
 struct Entry {
@@ -23,14 +23,11 @@ struct Entry {
     fullness: u8,
 }
 
-#[derive(Default)]
-struct Shard {
-    entries: HashMap<u64, Entry, BuildHasherDefault<AlreadyHashed>>,
-    heap_bytes: usize,
-}
+type Shard = HashMap<u64, Entry, BuildHasherDefault<AlreadyHashed>>;
 
 pub(super) struct Memory {
     shards: Vec<Shard>,
+    bytes: usize,
     max_bytes: usize,
     journal: Journal,
 }
@@ -38,7 +35,7 @@ pub(super) struct Memory {
 impl Memory {
     pub(super) fn new(max_bytes: usize) -> Self {
         let shards = (0..SHARDS).map(|_| Shard::default()).collect();
-        Self { shards, max_bytes, journal: Journal::default() }
+        Self { shards, bytes: 0, max_bytes, journal: Journal::default() }
     }
 
     pub(super) fn max_bytes(&self) -> usize {
@@ -95,11 +92,15 @@ impl Memory {
     }
 
     pub(super) fn sweep(&mut self, now: Millis) {
-        self.shards.iter_mut().for_each(|shard| shard.retain(|entry| entry.expires > now));
+        for shard in &mut self.shards {
+            shard.retain(|_, entry| entry.expires > now);
+            shard.shrink_to(shard.len() * 2);
+        }
+        self.bytes = self.shards.iter().flat_map(Shard::values).map(Entry::bytes).sum();
     }
 
     fn usage(&self, claim: &Claim, now: Millis) -> Usage {
-        match self.shards[shard_of(claim.key)].entries.get(&claim.key) {
+        match self.shards[shard_of(claim.key)].get(&claim.key) {
             Some(entry) => entry.window.usage(&claim.quota, now),
             None => claim.unused(),
         }
@@ -114,55 +115,45 @@ impl Memory {
         let shard = &mut self.shards[shard_of(key)];
         match change {
             Change::Hit { at, quota } => {
-                shard.make_room(self.max_bytes / SHARDS, key, now);
-                let entry = shard.entries.entry(key).or_default();
-                shard.heap_bytes -= entry.window.heap_bytes();
+                let entry = shard.entry(key).and_modify(|known| self.bytes -= known.bytes());
+                let entry = entry.or_default();
                 entry.window.take(&quota, at);
-                shard.heap_bytes += entry.window.heap_bytes();
+                self.bytes += entry.bytes();
                 entry.expires = entry.expires.max(at + quota.lifetime());
                 let used = u64::from(quota.max - entry.window.usage(&quota, at).remaining);
                 entry.fullness = (used * 100 / u64::from(quota.max.max(1))) as u8;
+                while self.bytes > self.max_bytes {
+                    self.thin(now);
+                }
             }
             Change::GiveBack { taken_at } => {
-                if let Some(entry) = shard.entries.get_mut(&key) {
+                if let Some(entry) = shard.get_mut(&key) {
                     entry.window.give_back(taken_at);
                 }
             }
-            Change::Clear => {
-                shard.heap_bytes -= shard.entries.remove(&key).map_or(0, |e| e.window.heap_bytes());
-            }
+            Change::Clear => self.bytes -= shard.remove(&key).map_or(0, |entry| entry.bytes()),
+        }
+    }
+
+    /// Forgets a quarter of the largest table: the expired, then the emptiest, then those nearest
+    /// their end. So a flood of new keys pushes out its own kind, and the limited sender last.
+    fn thin(&mut self, now: Millis) {
+        let Some(shard) = self.shards.iter_mut().max_by_key(|shard| shard.len()) else { return };
+        let worth = |(&key, entry): (&u64, &Entry)| {
+            (entry.expires > now, entry.fullness, entry.expires, key)
+        };
+        let mut by_worth: Vec<_> = shard.iter().map(worth).collect();
+        let last = by_worth.len() / 4;
+        by_worth.select_nth_unstable(last);
+        for (.., key) in &by_worth[..=last] {
+            self.bytes -= shard.remove(key).map_or(0, |entry| entry.bytes());
         }
     }
 }
 
-impl Shard {
+impl Entry {
     fn bytes(&self) -> usize {
-        self.entries.len() * ENTRY_BYTES + self.heap_bytes
-    }
-
-    /// When full, forgets a quarter: the expired, then the emptiest, then those nearest their end.
-    /// So a flood of new keys pushes out its own kind, and the limited sender last.
-    fn make_room(&mut self, max_bytes: usize, for_key: u64, now: Millis) {
-        if self.bytes() + ENTRY_BYTES <= max_bytes {
-            return;
-        }
-        let worth = |(&key, entry): (&u64, &Entry)| {
-            (entry.expires > now, entry.fullness, entry.expires, key)
-        };
-        let mut by_worth: Vec<_> = self.entries.iter().map(worth).collect();
-        by_worth.sort_unstable();
-        for (.., key) in by_worth.into_iter().filter(|&(.., key)| key != for_key) {
-            if self.bytes() <= max_bytes / 4 * 3 {
-                break;
-            }
-            self.heap_bytes -= self.entries.remove(&key).map_or(0, |e| e.window.heap_bytes());
-        }
-    }
-
-    fn retain(&mut self, keep: impl Fn(&Entry) -> bool) {
-        self.entries.retain(|_, entry| keep(entry));
-        self.entries.shrink_to(self.entries.len() * 2);
-        self.heap_bytes = self.entries.values().map(|entry| entry.window.heap_bytes()).sum();
+        ENTRY_BYTES + self.window.heap_bytes()
     }
 }
 
@@ -201,6 +192,10 @@ mod tests {
         Claim { key: number.wrapping_mul(0x9e37_79b9_7f4a_7c15), quota, mode: Mode::Take }
     }
 
+    fn held_bytes(memory: &Memory) -> usize {
+        memory.shards.iter().flat_map(Shard::values).map(Entry::bytes).sum()
+    }
+
     fn small_claim(number: u64) -> Claim {
         take(
             number,
@@ -213,8 +208,28 @@ mod tests {
         let (mut memory, quota) = (Memory::new(256 << 10), Quota::new(3, 600_000));
         (0..3).for_each(|now| assert!(memory.count(&[take(0, quota)], now).granted));
         (1..50_000).for_each(|key| assert!(memory.count(&[take(key, quota)], key).granted));
-        assert!(memory.shards.iter().map(Shard::bytes).sum::<usize>() <= 256 << 10);
+        assert!(held_bytes(&memory) <= 256 << 10);
         assert!(!memory.count(&[take(0, quota)], 50_000).granted);
+    }
+
+    #[test]
+    fn a_flood_of_one_text_frees_no_limited_sender() {
+        let (mut memory, quota) = (Memory::new(256 << 10), Quota::new(1, 600_000));
+        (1..500).for_each(|key| assert!(memory.count(&[take(key, quota)], 0).granted));
+        let campaign = take(0, Quota::tally(86_400_000));
+        (0..50_000).for_each(|now| assert!(memory.count(&[campaign], now).granted));
+        assert_eq!(memory.usage(&campaign, 50_000).remaining, u32::MAX - 1_000);
+        (1..500).for_each(|key| assert!(!memory.count(&[take(key, quota)], 50_000).granted));
+    }
+
+    #[test]
+    fn a_large_limit_holds_among_other_keys() {
+        let (mut memory, form) = (Memory::new(1 << 20), take(0, Quota::new(20_000, 600_000)));
+        let sender = |key| take(key, Quota::new(1_000, 600_000));
+        let granted = (1..30_000).filter(|&now| memory.count(&[form, sender(now)], now).granted);
+        assert_eq!(granted.count(), 20_000);
+        assert_eq!(memory.bytes, held_bytes(&memory));
+        assert!(memory.bytes <= 1 << 20);
     }
 
     #[test]
@@ -222,7 +237,7 @@ mod tests {
         let mut memory = Memory::new(1 << 20);
         memory.count(&[take(1, Quota::new(1, 100)), take(2, Quota::new(1, 101))], 0);
         memory.sweep(100);
-        assert_eq!(memory.shards.iter().map(|shard| shard.entries.len()).sum::<usize>(), 1);
+        assert_eq!(memory.shards.iter().map(Shard::len).sum::<usize>(), 1);
     }
 
     proptest! {

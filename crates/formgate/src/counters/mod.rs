@@ -166,7 +166,7 @@ impl Counters {
         let Some(shared) = &self.shared else { return self.clear(claims).await };
         let receipt = |claim: &Claim, mode| {
             let name: [&[u8]; 3] = [b"cleared", &claim.key.to_le_bytes(), &ordered.to_le_bytes()];
-            self.claim(&name, Quota::new(u32::MAX, LIFT_MEMORY + DAY), mode)
+            self.claim(&name, Quota::tally(LIFT_MEMORY + DAY), mode)
         };
         let receipts: Vec<_> = claims.iter().map(|claim| receipt(claim, Mode::Look)).collect();
         let usages = self.count(&receipts).await.usages;

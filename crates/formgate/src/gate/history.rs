@@ -42,7 +42,7 @@ impl Gate {
     ) -> u32 {
         let counters = &self.services.counters;
         // Windows that are far from full are the first to go when memory runs short.
-        let quota = Quota::new(u32::MAX, span);
+        let quota = Quota::tally(span);
         let claim = |group: &[u8], member: &[u8]| {
             counters.claim(&[kind.as_bytes(), group, member], quota, Mode::Take)
         };

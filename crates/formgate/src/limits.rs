@@ -39,6 +39,8 @@ pub(crate) struct Limit {
     /// Keeps its counts apart from those of all other limits. It leaves out `max`, so that
     /// changing that keeps the counts.
     pub(crate) scope: String,
+    /// Such as `5 in 10m per ip`.
+    pub(crate) description: String,
     pub(crate) parts: Vec<KeyPart>,
     pub(crate) quota: Quota,
     pub(crate) block_for: Option<Millis>,
@@ -106,16 +108,16 @@ impl Limit {
     pub(crate) fn new(owner: &str, mut parts: Vec<KeyPart>, quota: Quota) -> Self {
         parts.sort();
         parts.dedup();
-        let mut limit = Self {
-            scope: String::new(),
+        let key = parts.iter().map(|part| part.as_str()).collect::<Vec<_>>().join("+");
+        Self {
+            scope: format!("{owner} {key} {}", quota.per),
+            description: format!("{} in {} per {key}", quota.max, span_text(quota.per)),
             parts,
             quota,
             block_for: None,
             quarantine: false,
             clear_on_success: false,
-        };
-        limit.scope = format!("{owner} {} {}", limit.key_name(), quota.per);
-        limit
+        }
     }
 
     /// Whether the sender's address is part of the key, so that using it up harms no stranger.
@@ -142,20 +144,14 @@ impl Limit {
     /// The sender's key as a list entry. A limit on the whole form has none.
     pub(crate) fn subject(&self, who: &Identity<'_>) -> Option<Subject> {
         let key = self.key(who).ok()?;
+        if let [only] = self.parts[..] {
+            return key.subject(only);
+        }
         let mut subjects: Vec<_> =
             self.parts.iter().filter_map(|&part| key.subject(part)).collect();
         if subjects.len() < 2 {
             return subjects.pop();
         }
         Some(Subject::Key(subjects.iter().map(Subject::to_string).collect::<Vec<_>>().join(",")))
-    }
-
-    /// Such as `5 in 10m per ip`.
-    pub(crate) fn describe(&self) -> String {
-        format!("{} in {} per {}", self.quota.max, span_text(self.quota.per), self.key_name())
-    }
-
-    fn key_name(&self) -> String {
-        self.parts.iter().map(|part| part.as_str()).collect::<Vec<_>>().join("+")
     }
 }

@@ -1,8 +1,10 @@
 //! What `/metrics` reports. Labels come from the config and the code, never from a visitor.
 
+use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
 use formgate_core::{Decision, ScoredSignal};
+use parking_lot::Mutex;
 use prometheus_client::encoding::text::{encode, encode_registry};
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
@@ -27,6 +29,8 @@ pub(crate) struct Metrics {
     lookups: Counts,
     deliveries: Counts,
     reloads: Family<[(&'static str, &'static str); 1], Counter>,
+    /// By form and reason, its series in `decisions` and `signals`: a flood builds no labels.
+    refusals: Mutex<BTreeMap<String, BTreeMap<&'static str, [Counter; 2]>>>,
 }
 
 impl Metrics {
@@ -60,6 +64,27 @@ impl Metrics {
         for signal in signals {
             let labels = [("form", form.to_owned()), ("signal", signal.code.clone())];
             self.signals.get_or_create(&labels).inc();
+        }
+    }
+
+    /// A `reason` always comes with the same `decision`.
+    pub(crate) fn refused(&self, form: &str, decision: Decision, reason: &'static str) {
+        let mut refusals = self.refusals.lock();
+        let by_reason = match refusals.get_mut(form) {
+            Some(known) => known,
+            None => refusals.entry(form.to_owned()).or_default(),
+        };
+        let series = by_reason.entry(reason).or_insert_with(|| {
+            let form = ("form", form.to_owned());
+            let decided = ([form.clone()], [("decision", decision.as_str())]);
+            let signal = [form, ("signal", reason.to_owned())];
+            [
+                self.decisions.get_or_create_owned(&decided),
+                self.signals.get_or_create_owned(&signal),
+            ]
+        });
+        for counter in series {
+            counter.inc();
         }
     }
 

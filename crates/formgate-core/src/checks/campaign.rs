@@ -5,6 +5,7 @@
 
 use super::Parsed;
 use crate::findings::Findings;
+use crate::text::words::{Text, Word};
 
 pub type Sketch = [u64; PARTS];
 
@@ -15,13 +16,14 @@ const FEWEST_WORDS: usize = 25;
 
 pub(super) fn note(form: &Parsed<'_>, found: &mut Findings) {
     let longest = form.texts().max_by_key(|field| field.value.len());
-    found.sketch = longest.and_then(|field| sketch(field.value));
+    found.sketch = longest.and_then(|field| sketch(&field.text));
 }
 
-fn sketch(text: &str) -> Option<Sketch> {
+fn sketch(text: &Text<'_>) -> Option<Sketch> {
     let mut least = [u64::MAX; PARTS * PAIRS_A_PART];
     let (mut words, mut previous) = (0, 0_u64);
-    for word in hashed_words(text) {
+    // Campaigns vary links, addresses and numbers from one post to the next.
+    for &Word(word) in text.words().iter().filter(|&&w| w.is_written() && w != Word::NUMBER) {
         let pair = mix(previous.rotate_left(21) ^ word);
         let slot = &mut least[(pair % (PARTS * PAIRS_A_PART) as u64) as usize];
         *slot = pair.min(*slot);
@@ -34,23 +36,6 @@ fn sketch(text: &str) -> Option<Sketch> {
     let is_varied =
         least.chunks(PAIRS_A_PART).all(|pairs| pairs.iter().any(|&pair| pair != u64::MAX));
     (words >= FEWEST_WORDS && is_varied).then(|| std::array::from_fn(part))
-}
-
-/// FNV-1a of each word, without regard to case and punctuation. Links, addresses and numbers are
-/// left out, since campaigns vary them from one post to the next.
-fn hashed_words(text: &str) -> impl Iterator<Item = u64> {
-    const START: u64 = 0xcbf2_9ce4_8422_2325;
-    let mut word = Some(START);
-    text.bytes().chain([b' ']).filter_map(move |byte| {
-        if byte.is_ascii_alphabetic() || !byte.is_ascii() {
-            word = word.map(|hash| (hash ^ u64::from(byte | 0x20)).wrapping_mul(0x100_0000_01b3));
-        } else if byte.is_ascii_whitespace() {
-            return word.replace(START).filter(|&hash| hash != START);
-        } else if matches!(byte, b'0'..=b'9' | b'/' | b'@') {
-            word = None;
-        }
-        None
-    })
 }
 
 fn mix(value: u64) -> u64 {
@@ -71,7 +56,8 @@ mod tests {
     }
 
     fn are_alike(first: &[String], second: &[String]) -> bool {
-        let [first, second] = [first, second].map(|words| sketch(&words.join(" ")).unwrap());
+        let [first, second] =
+            [first, second].map(|words| sketch(&Text::new(&words.join(" "))).unwrap());
         first.iter().zip(second).any(|(ours, theirs)| *ours == theirs)
     }
 
@@ -89,9 +75,7 @@ mod tests {
 
     #[test]
     fn a_stock_phrase_has_no_sketch() {
-        assert_eq!(
-            sketch("Ich interessiere mich für das Angebot. Bitte rufen Sie mich zurück."),
-            None
-        );
+        let phrase = "Ich interessiere mich für das Angebot. Bitte rufen Sie mich zurück.";
+        assert_eq!(sketch(&Text::new(phrase)), None);
     }
 }

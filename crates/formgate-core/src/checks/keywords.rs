@@ -51,7 +51,7 @@ impl Keywords {
         let mut seen: HashSet<_> = own.filter_map(|f| Some(fold(f.detail.as_deref()?))).collect();
         let mut hits = HashSet::new();
         for field in searched(&Parsed::new(rules, submission)) {
-            for hit @ (phrase, signal) in self.find(&fold(field.value)) {
+            for hit @ (phrase, signal) in self.find(field.text.folded()) {
                 if hits.len() < MAX_HITS && hits.insert(hit) && seen.insert(fold(phrase)) {
                     found.add_on(*signal, field.name, phrase);
                 }
@@ -96,9 +96,8 @@ fn searched<'a>(form: &'a Parsed<'a>) -> impl Iterator<Item = &'a Entry<'a>> {
 pub(super) fn check(form: &Parsed<'_>, found: &mut Findings) {
     let mut seen = HashSet::new();
     for field in searched(form) {
-        let folded = fold(field.value);
-        for hit @ (phrase, signal) in
-            form.rules.keywords.find(&folded).chain(BUILT_IN.find(&folded))
+        let folded = field.text.folded();
+        for hit @ (phrase, signal) in form.rules.keywords.find(folded).chain(BUILT_IN.find(folded))
         {
             if seen.insert(hit) {
                 found.add_on(*signal, field.name, phrase);

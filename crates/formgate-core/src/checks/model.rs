@@ -29,7 +29,7 @@ const NAMED_WORDS: usize = 5;
 pub(super) fn check(form: &Parsed<'_>, found: &mut Findings) {
     let Some(longest) = form.texts().max_by_key(|field| field.value.len()) else { return };
     let texts: Vec<_> = form.texts().map(|field| field.value).collect();
-    let features = Features::of(&texts);
+    let features = Features::of_read(&form.texts().map(|field| &field.text).collect::<Vec<_>>());
     let is_short = features.words < MIN_WORDS && !features.has_markup;
     let lessons = form.submission.lessons.as_deref();
 

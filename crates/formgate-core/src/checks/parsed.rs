@@ -3,7 +3,7 @@
 use crate::field::FieldKind;
 use crate::policy::Rules;
 use crate::submission::{Field, Submission};
-use crate::text;
+use crate::text::{self, words::Text};
 
 pub(super) struct Parsed<'a> {
     pub(super) rules: &'a Rules,
@@ -17,14 +17,14 @@ pub(super) struct Entry<'a> {
     pub(super) name: &'a str,
     pub(super) value: &'a str,
     pub(super) kind: FieldKind,
+    pub(super) text: Text<'a>,
 }
 
 impl<'a> Parsed<'a> {
     pub(super) fn new(rules: &'a Rules, submission: &'a Submission) -> Self {
-        let entries = submission.fields.iter().map(|field| Entry {
-            name: &field.name,
-            value: text::trim(&field.value),
-            kind: rules.kind_of(&field.name),
+        let entries = submission.fields.iter().map(|Field { name, value }| {
+            let value = text::trim(value);
+            Entry { name, value, kind: rules.kind_of(name), text: Text::new(value) }
         });
         let (honeypots, fields) = entries.partition(|entry| rules.is_honeypot(entry.name));
         Self { rules, submission, fields, honeypots }

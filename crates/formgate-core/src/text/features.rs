@@ -1,5 +1,6 @@
 //! What the model sees of a post's texts: hashed words and pairs of words, and their shape.
 
+use super::words::{Text, Word, hash, prose};
 use super::{fold, links, script};
 
 pub(crate) const BUCKETS: usize = 1 << 19;
@@ -11,13 +12,6 @@ const SHAPE_VALUE: f32 = 0.2;
 /// In place of a word's hash, before and after a text.
 const EDGE: u64 = 1;
 
-/// The words that stand for links and addresses, whose letters say nothing that would last.
-const LINK: &str = " qqlink ";
-const ADDRESS: &str = " qqaddress ";
-const DOMAIN_ENDINGS: &[&str] = &[
-    "com", "net", "org", "info", "biz", "io", "co", "de", "at", "ch", "eu", "uk", "fr", "ru", "cn",
-    "ly", "me", "top", "xyz", "online", "site", "shop", "example",
-];
 const CODE_MARKS: &[&str] = &["`", "()", "{", "==", " = ", "__"];
 
 /// Each shape has a bucket of its own, below those of the words.
@@ -36,21 +30,25 @@ pub(crate) struct Features {
 
 impl Features {
     pub(crate) fn of(texts: &[&str]) -> Self {
+        let texts: Vec<_> = texts.iter().map(|text| Text::new(text)).collect();
+        Self::of_read(&texts.iter().collect::<Vec<_>>())
+    }
+
+    pub(crate) fn of_read(texts: &[&Text<'_>]) -> Self {
         let mut buckets = Vec::with_capacity(256);
         let (mut words, mut has_link, mut ends_in_link) = (0, false, false);
         for text in texts {
             // The first and the last word are paired with the text's edge.
             let mut previous = EDGE;
-            for word in fold(&prose(text)).split_ascii_whitespace() {
+            for &word in text.words() {
                 if buckets.len() >= 2 * MAX_WORDS {
                     break;
                 }
-                let hash = hash_word(word);
-                buckets.extend([bucket(hash), bucket_of_pair(previous, hash)]);
-                previous = hash;
-                ends_in_link = word == LINK.trim_ascii();
+                buckets.extend([bucket(word.0), bucket_of_pair(previous, word.0)]);
+                previous = word.0;
+                ends_in_link = word == Word::LINK;
                 has_link |= ends_in_link;
-                words += usize::from(word != "." && !is_stand_in(word));
+                words += usize::from(word.is_written());
             }
             if previous != EDGE {
                 buckets.push(bucket_of_pair(previous, EDGE));
@@ -58,7 +56,7 @@ impl Features {
         }
         drop_repeats(&mut buckets);
 
-        let any = |holds: fn(&str) -> bool| texts.iter().any(|text| holds(text));
+        let any = |holds: fn(&str) -> bool| texts.iter().any(|text| holds(text.raw));
         let has_markup = any(|text| links::markup(text).is_some());
         let is_foreign = any(script::is_foreign);
         // How many links there are is left to `links.*`.
@@ -98,14 +96,14 @@ pub(crate) fn heaviest_words(
     let proses: Vec<_> = texts.iter().map(|text| prose(text)).collect();
     let words = proses.iter().flat_map(|prose| prose.split(|c: char| !c.is_alphanumeric()));
     let telling = |word: &&str| word.len() > 2 && word.chars().all(char::is_alphabetic);
-    let mut weighed: Vec<_> = (words.filter(telling).filter(|word| !is_stand_in(word)))
+    let mut weighed: Vec<_> = (words.filter(telling).filter(|word| Word::of(word).is_written()))
         .take(MAX_WORDS)
         .filter_map(|word| {
             // Folding would only lower the case of such a word, which `hash` does too.
             let bucket = bucket(if word.is_ascii() {
                 hash(word)
             } else {
-                hash_word(fold(word).split_ascii_whitespace().next()?)
+                Word::of(fold(word).split_ascii_whitespace().next()?).0
             });
             Some((weight(bucket as usize), bucket, word))
         })
@@ -133,58 +131,6 @@ fn drop_repeats(buckets: &mut Vec<u32>) {
         }
         std::mem::replace(&mut seen[slot], bucket) == 0
     });
-}
-
-/// The text with a stand-in for each link, e-mail address, handle and bare domain.
-fn prose(text: &str) -> String {
-    let is_space = |c: char| c.is_ascii_whitespace();
-    let mut prose = String::with_capacity(text.len() + ADDRESS.len());
-    let mut rest = text;
-    while let Some(mark) = inner_mark(rest) {
-        let from = rest[..mark].rfind(is_space).map_or(0, |space| space + 1);
-        let to = rest[mark..].find(is_space).map_or(rest.len(), |space| mark + space);
-        prose.push_str(&rest[..from]);
-        let (chunk, mut end) = (&rest[from..to], 0);
-        for link in links::find(chunk) {
-            let start = link.as_ptr().addr() - chunk.as_ptr().addr();
-            prose.extend([&chunk[end..start], LINK]);
-            end = start + link.len();
-        }
-        prose.push_str(if is_address(&chunk[end..]) { ADDRESS } else { &chunk[end..] });
-        rest = &rest[to..];
-    }
-    prose.extend([rest, " "]);
-    prose
-}
-
-/// Where the first dot, colon or at sign is that does not end a word.
-fn inner_mark(text: &str) -> Option<usize> {
-    let mut pairs = text.as_bytes().windows(2);
-    pairs.position(|pair| matches!(pair[0], b'.' | b':' | b'@') && !pair[1].is_ascii_whitespace())
-}
-
-fn is_address(chunk: &str) -> bool {
-    let is_ending = |part: &str| {
-        let word = part.split(|c: char| !c.is_alphanumeric()).next().unwrap_or_default();
-        DOMAIN_ENDINGS.contains(&word)
-    };
-    chunk.contains('@') || chunk.split('.').skip(1).any(is_ending)
-}
-
-fn is_stand_in(word: &str) -> bool {
-    word == LINK.trim_ascii() || word == ADDRESS.trim_ascii()
-}
-
-/// All numbers are one word.
-fn hash_word(word: &str) -> u64 {
-    hash(if word.starts_with(|c: char| c.is_ascii_digit()) { "0" } else { word })
-}
-
-/// FNV-1a in lower case. Model files depend on it, so it cannot be a hasher that may change with
-/// a release.
-fn hash(text: &str) -> u64 {
-    let step = |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
-    text.bytes().map(|byte| byte.to_ascii_lowercase()).fold(0xcbf2_9ce4_8422_2325, step)
 }
 
 fn bucket(hash: u64) -> u32 {

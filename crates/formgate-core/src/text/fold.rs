@@ -28,6 +28,7 @@ pub(crate) fn fold(text: &str) -> String {
             }
             '.' | '!' | '?' if next().is_some_and(u8::is_ascii_whitespace) => folded.word('.'),
             _ if c.is_ascii() => folded.plain(c),
+            'ß'..='ÿ' => folded.foreign(c),
             _ => c.to_lowercase().for_each(|c| folded.foreign(c)),
         }
         at += length;
@@ -54,6 +55,7 @@ struct Folded {
 }
 
 impl Folded {
+    #[inline(always)]
     fn letter(&mut self, c: char) {
         if !self.in_word {
             self.text.push(' ');

@@ -6,7 +6,7 @@ pub(crate) fn find(text: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
         let bytes = text.as_bytes();
         loop {
-            let mark = from + bytes[from..].iter().position(|b| matches!(b, b':' | b'.'))?;
+            let mark = from + memchr::memchr2(b':', b'.', &bytes[from..])?;
             from = mark + 1;
             let Some(start) = start_of_link(bytes, mark) else { continue };
             let rest = &text[start..];
@@ -41,8 +41,7 @@ fn start_of_link(bytes: &[u8], mark: usize) -> Option<usize> {
 
 /// The first opening tag of an HTML or forum link. Markdown is left out, since people write it.
 pub(crate) fn markup(text: &str) -> Option<&'static str> {
-    let mut openers = text.bytes().enumerate().filter(|(_, b)| matches!(b, b'<' | b'['));
-    openers.find_map(|(at, _)| {
+    memchr::memchr2_iter(b'<', b'[', text.as_bytes()).find_map(|at| {
         let rest = &text.as_bytes()[at..];
         let opens = |tag: &&str| {
             rest.get(..tag.len()).is_some_and(|start| start.eq_ignore_ascii_case(tag.as_bytes()))

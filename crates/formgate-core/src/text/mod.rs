@@ -9,6 +9,7 @@ mod model;
 pub(crate) mod random;
 pub(crate) mod script;
 mod training;
+pub(crate) mod words;
 
 use std::borrow::Cow;
 

@@ -5,7 +5,8 @@ const MIN_LETTERS: usize = 12;
 
 /// Whether a third or more of the letters are not Latin. Links and markup make up the rest.
 pub(crate) fn is_foreign(text: &str) -> bool {
-    if text.is_ascii() {
+    // In UTF-8, all that comes before Greek has lower bytes than this.
+    if text.bytes().fold(0, u8::max) < 0xCD {
         return false;
     }
     let is_latin = |c: char| c < '\u{370}' || matches!(c, '\u{1e00}'..='\u{1eff}');

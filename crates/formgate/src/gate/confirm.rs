@@ -100,7 +100,7 @@ impl Gate {
             record.decision = Decision::Spam;
             record.signals.push(ScoredSignal::rule(
                 Signal::LimitExceeded.code(),
-                limit.describe(),
+                limit.description.clone(),
                 Decision::Spam,
             ));
         }

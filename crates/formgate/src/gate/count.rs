@@ -98,7 +98,7 @@ impl Gate {
                 continue;
             }
             for (over, _) in standing.gone_over() {
-                findings.add(Signal::LimitExceeded, &over.describe());
+                findings.add(Signal::LimitExceeded, &over.description);
                 limits.retain(|&limit| !std::ptr::eq(limit, over));
             }
         }

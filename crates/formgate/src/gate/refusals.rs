@@ -51,7 +51,7 @@ impl Refusal<'_> {
             Self::Feed(range) => range.clone(),
             Self::Origin(origin) => origin.clone(),
             Self::Country(place) => place.country.clone().unwrap_or_default(),
-            Self::Limited { limit, .. } => limit.describe(),
+            Self::Limited { limit, .. } => limit.description.clone(),
         };
         ScoredSignal::rule(self.code(), detail, self.decision())
     }
@@ -174,7 +174,7 @@ impl Gate {
         let sender = match &mut refusal {
             Refusal::Limited { limit, usage, key, blocks } => {
                 for (span, subject) in blocks.drain(..) {
-                    let reason = format!("went over {}", limit.describe());
+                    let reason = format!("went over {}", limit.description);
                     Box::pin(self.block(subject, span, reason)).await;
                     usage.reset_in = usage.reset_in.max(span);
                 }
@@ -208,7 +208,7 @@ impl Gate {
         reason: &ScoredSignal,
     ) -> String {
         let decision = reason.action.unwrap_or(Decision::Blocked);
-        METRICS.decided(&arrival.form.name, decision, std::slice::from_ref(reason));
+        METRICS.refused(&arrival.form.name, decision, code);
         let traced =
             self.services.tallies.trace(TallyKey::new(arrival, code, entry.clone()), 1, || {
                 let mut record =

@@ -173,7 +173,7 @@ impl Gate {
                 (RateLimitDenied, format!("foreign origin {origin}"), Denial::ForeignOrigin)
             }
             Refusal::Limited { limit, mut usage, blocks, .. } => {
-                let details = format!("went over {}", limit.describe());
+                let details = format!("went over {}", limit.description);
                 for (span, subject) in blocks {
                     self.block(subject, span, details.clone()).await;
                     usage.reset_in = usage.reset_in.max(span);

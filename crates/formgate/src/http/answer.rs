@@ -19,6 +19,9 @@ use crate::input::Unreadable;
 const RATE_LIMIT: HeaderName = HeaderName::from_static("ratelimit");
 const RATE_LIMIT_POLICY: HeaderName = HeaderName::from_static("ratelimit-policy");
 const RETRY_WHEN_UNAVAILABLE: u64 = 5;
+const USUAL_BYTES: usize = 256;
+/// Of a request, which hyper reads into the map of the answer before it.
+const USUAL_HEADERS: usize = 12;
 
 #[derive(Default, Serialize, utoipa::ToSchema)]
 pub(super) struct Answer {
@@ -111,15 +114,19 @@ impl Answer {
     }
 
     pub(super) fn as_json(&self) -> Response {
-        let body = serde_json::to_vec(self).expect("an answer has string keys");
+        let mut body = Vec::with_capacity(USUAL_BYTES);
+        serde_json::to_writer(&mut body, self).expect("an answer has string keys");
         let mut response = Response::new(body.into());
+        *response.headers_mut() = HeaderMap::with_capacity(USUAL_HEADERS);
         *response.status_mut() = self.status;
         response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
         response
     }
 
     pub(super) fn add_headers(&self, headers: &mut HeaderMap, form: &Form) {
-        headers.extend(self.retry_after.map(|seconds| (RETRY_AFTER, seconds.into())));
+        if let Some(seconds) = self.retry_after {
+            headers.insert(RETRY_AFTER, seconds.into());
+        }
         add_rate_headers(headers, &form.name, self.rate);
     }
 }
@@ -136,9 +143,15 @@ pub(super) fn add_verdict_headers(headers: &mut HeaderMap, verdict: &Verdict) {
 
 pub(super) fn add_rate_headers(headers: &mut HeaderMap, name: &str, rate: Option<Rate>) {
     let Some(Rate { quota, usage }) = rate else { return };
-    let policy = format!("\"{name}\";q={};w={}", quota.max, quota.per.div_ceil(SECOND));
-    let state = format!("\"{name}\";r={};t={}", usage.remaining, usage.reset_in.div_ceil(SECOND));
-    for (header, value) in [(RATE_LIMIT_POLICY, policy), (RATE_LIMIT, state)] {
-        headers.extend(HeaderValue::try_from(value).map(|value| (header, value)));
+    let policy = (RATE_LIMIT_POLICY, "\";q=", quota.max, ";w=", quota.per);
+    let state = (RATE_LIMIT, "\";r=", usage.remaining, ";t=", usage.reset_in);
+    // `format!` would be a tenth of formgate's own work for a refusal.
+    let (mut counts, mut seconds) = (itoa::Buffer::new(), itoa::Buffer::new());
+    for (header, count_key, count, span_key, span) in [policy, state] {
+        let (count, span) = (counts.format(count), seconds.format(span.div_ceil(SECOND)));
+        let value = ["\"", name, count_key, count, span_key, span].concat();
+        if let Ok(value) = HeaderValue::try_from(value) {
+            headers.insert(header, value);
+        }
     }
 }

@@ -93,11 +93,11 @@ async fn converse(
     let service = service_fn(|request: Request<Incoming>| {
         let doors = Arc::clone(&doors.borrow());
         let request = request.map(|body| Body::new(seat.watch(body)));
-        Box::pin(async move {
+        async move {
             let response = doors.handle(request, peer).await;
             crowd.answered(seat);
             Ok::<_, Infallible>(response)
-        })
+        }
     });
     let mut connection = http1::Builder::new()
         .timer(TokioTimer::new())

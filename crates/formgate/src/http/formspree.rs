@@ -1,7 +1,7 @@
 //! Formspree's conventions, so that a site can switch by changing a URL.
 
 use axum::Json;
-use axum::http::HeaderMap;
+use axum::http::{HeaderMap, HeaderName};
 use axum::response::{IntoResponse, Response};
 use formgate_core::internal::Field;
 use serde_json::json;
@@ -27,7 +27,7 @@ pub(super) fn next_page(form: &Form, fields: &[Field]) -> Option<String> {
 }
 
 pub(super) fn is_its_client(headers: &HeaderMap) -> bool {
-    headers.contains_key("formspree-client")
+    headers.contains_key(const { HeaderName::from_static("formspree-client") })
 }
 
 /// Its client takes any `errors`, even an empty list, for a failure, and shows only what is in

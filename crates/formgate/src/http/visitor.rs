@@ -2,8 +2,8 @@
 
 use std::net::IpAddr;
 
-use axum::http::HeaderMap;
 use axum::http::header::{ACCEPT, ACCEPT_LANGUAGE, CONTENT_TYPE, REFERER};
+use axum::http::{HeaderMap, HeaderName};
 use axum::response::Response;
 use formgate_core::Submission;
 use formgate_core::internal::Field;
@@ -17,6 +17,8 @@ use crate::gate::{Arrival, Failure, Gate, Outcome};
 use crate::input;
 use crate::store::Door;
 
+const IDEMPOTENCY_KEY: HeaderName = HeaderName::from_static("idempotency-key");
+
 pub(super) fn arrival_of<'a>(
     gate: &Gate,
     form: &'a Form,
@@ -27,7 +29,7 @@ pub(super) fn arrival_of<'a>(
     let ip = visitor_address(&gate.config.server, peer, headers);
     Arrival {
         origin: foreign_site(headers),
-        idempotency_key: header(headers, "idempotency-key"),
+        idempotency_key: header(headers, IDEMPOTENCY_KEY),
         edge: edge(&gate.config, form, peer, headers),
         ..Arrival::new(form, door, Some(ip), form.rules.voice(header(headers, ACCEPT_LANGUAGE)))
     }

@@ -175,7 +175,7 @@ impl<'a> Reader<'a> {
         let mut unescaped = String::new();
         loop {
             let rest = self.rest();
-            let Some(end) = rest.bytes().position(|byte| byte == b'"' || byte == b'\\') else {
+            let Some(end) = memchr::memchr2(b'"', b'\\', rest.as_bytes()) else {
                 self.at = self.text.len();
                 return Err(self.expected("a closing quote"));
             };

@@ -33,6 +33,8 @@ pub(super) struct Sqlite {
 impl Sqlite {
     pub(super) fn open(path: &Path) -> anyhow::Result<Self> {
         let mut writer = connect(path)?;
+        // Applies to a new file only. A usual record takes over a quarter of the default page.
+        writer.pragma_update(None, "page_size", 8_192)?;
         writer.pragma_update(None, "journal_mode", "WAL")?;
         writer.pragma_update(None, "synchronous", "FULL")?;
         writer.pragma_update(None, "secure_delete", "ON")?;

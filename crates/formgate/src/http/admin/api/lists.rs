@@ -100,7 +100,7 @@ pub(super) async fn remove(Path(list): Path<String>, call: Call) -> Result<Statu
 )]
 pub(super) async fn limited(call: Call) -> Result<Json<Value>, Problem> {
     let limited = call.gate.limited_now().await.map_err(NotDone::Store)?;
-    let item = |Limited { owner, sender, limit, until }| json!({"form": owner, "sender": sender, "limit": limit.describe(), "until": rfc3339(until)});
+    let item = |Limited { owner, sender, limit, until }| json!({"form": owner, "sender": sender, "limit": limit.description, "until": rfc3339(until)});
     Ok(Json(json!({"items": limited.into_iter().map(item).collect::<Vec<_>>()})))
 }
 

@@ -148,6 +148,8 @@ impl Memory {
         for (.., key) in &by_worth[..=last] {
             self.bytes -= shard.remove(key).map_or(0, |entry| entry.bytes());
         }
+        // Removals leave marks, which in time make a table double though it holds no more.
+        shard.shrink_to(by_worth.len());
     }
 }
 
@@ -210,6 +212,17 @@ mod tests {
         (1..50_000).for_each(|key| assert!(memory.count(&[take(key, quota)], key).granted));
         assert!(held_bytes(&memory) <= 256 << 10);
         assert!(!memory.count(&[take(0, quota)], 50_000).granted);
+    }
+
+    #[test]
+    fn tables_do_not_outgrow_the_cap_in_a_long_flood() {
+        let (mut memory, mut random) = (Memory::new(8 << 20), fastrand::Rng::with_seed(1));
+        for now in 0..1_500_000 {
+            let hit = Change::Hit { at: now, quota: Quota::new(3, 86_400_000) };
+            memory.apply(random.u64(..), hit, now);
+        }
+        let slots: usize = memory.shards.iter().map(|s| s.capacity().next_power_of_two()).sum();
+        assert!(slots * size_of::<(u64, Entry)>() <= 8 << 20, "{slots} slots");
     }
 
     #[test]

@@ -58,6 +58,9 @@ impl Language {
             if let Some(language) = spoken
                 && quality > best.map_or(0.0, |(_, best)| best)
             {
+                if quality >= 1.0 {
+                    return Some(language);
+                }
                 best = Some((language, quality));
             }
         }

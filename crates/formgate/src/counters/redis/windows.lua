@@ -31,7 +31,9 @@ local function nth_newest(window, n)
 end
 
 local function take(window, time)
-  redis.call('ZREMRANGEBYSCORE', window.key, 0, time - window.per)
+  if not window.is_new then
+    redis.call('ZREMRANGEBYSCORE', window.key, 0, time - window.per)
+  end
   redis.call('ZADD', window.key, time, window.hit)
   if window.cool_down > 0 and hits_at(window, time) >= window.max then
     local cooling = math.max(time + window.cool_down - now, cooling_for(window))
@@ -48,10 +50,10 @@ local function give_back(window, time)
 end
 
 local function usage(window)
-  local hits, cooling = hits_at(window, now), cooling_for(window)
+  local hits, cooling = window.hits, cooling_for(window)
   local remaining, reset_in, idle_for = math.max(window.max - hits, 0), 0, -1
   if hits > 0 and window.max > 0 then
-    local newest, counted = nth_newest(window, 1), math.min(hits, window.max)
+    local newest, counted = window.is_new and now or nth_newest(window, 1), math.min(hits, window.max)
     reset_in = (counted == 1 and newest or nth_newest(window, counted)) + window.per - now
     idle_for = math.max(now - newest, 0)
   end
@@ -81,10 +83,15 @@ for at, key in ipairs(KEYS) do
     redis.call('DEL', key)
   else
     claims[#claims + 1] = window
-    -- A clock that is set back a year must not make anyone wait that long.
-    redis.call('ZREMRANGEBYSCORE', key, now + window.lifetime + 1, '+inf')
+    -- Most keys are new, and need none of the other reads.
+    window.is_new, window.hits = redis.call('EXISTS', key) == 0, 0
+    if not window.is_new then
+      -- A clock that is set back a year must not make anyone wait that long.
+      redis.call('ZREMRANGEBYSCORE', key, now + window.lifetime + 1, '+inf')
+      window.hits = hits_at(window, now)
+    end
     if granted and action ~= 'look' then
-      granted = hits_at(window, now) < window.max and cooling_for(window) == 0
+      granted = window.hits < window.max and cooling_for(window) == 0
     end
   end
 end
@@ -93,6 +100,7 @@ local usages = {}
 for at, window in ipairs(claims) do
   if granted and window.action == 'take' then
     take(window, now)
+    window.hits = window.hits + 1
   end
   usages[at] = usage(window)
 end

@@ -23,9 +23,13 @@ def compare(rounds: int, seconds: int) -> None:
     print("|---|---|--:|--:|--:|--:|--:|")
     medians = {run: Figures.median(figures) for run, figures in runs.items()}
     for (load, kind), median in medians.items():
-        ratio = median.cpu_microseconds / medians[load, Nginx].cpu_microseconds
+        # Within a round, since the speed of a shared machine drifts.
+        pairs = zip(runs[load, kind], runs[load, Nginx], strict=True)
+        ratios = [own.cpu_microseconds / nginx.cpu_microseconds for own, nginx in pairs]
+        ratio = f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
         print(
-            f"| {LOADS[load]} | {kind.name} | {median.cpu_microseconds:.1f} µs | {ratio:.2f} "
+            f"| {LOADS[load]} | {kind.name} | {median.cpu_microseconds:.1f} µs "
+            f"| {'' if kind is Nginx else ratio} "
             f"| {median.per_second:,.0f} | {median.p99_ms:.1f} ms | {median.peak_mib:.0f} MiB |"
         )
 
@@ -59,8 +63,8 @@ def idle() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--seconds", type=int, default=8, help="for each run; at most 15")
+    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--seconds", type=int, default=5, help="for each run; at most 15")
     options = parser.parse_args()
     # After 20 seconds nginx would let the flooding address post again.
     seconds = min(options.seconds, 15)

@@ -19,7 +19,7 @@ use crate::store::{Context, Duplicate, Fields, Record, RepeatMarks};
 /// Checks and records need no others, and these hold no credentials.
 pub(crate) const KEPT_HEADERS: [&str; 5] =
     ["user-agent", "accept", "accept-language", "origin", "referer"];
-const MAX_HEADER_CHARS: usize = 512;
+const MAX_HEADER_BYTES: usize = 512;
 
 /// Keeps of each secret only its length, which is all that a field's rules can ask about.
 pub(super) fn blank_secrets(form: &Form, submission: &mut Submission) {
@@ -122,7 +122,8 @@ fn new_record(
 ) -> Record {
     let Submission { fields, headers, .. } = submission;
     let kept = |name: &str| {
-        Some((name.to_owned(), headers.get(name)?.chars().take(MAX_HEADER_CHARS).collect()))
+        let value = headers.get(name)?;
+        Some((name.to_owned(), value[..value.floor_char_boundary(MAX_HEADER_BYTES)].to_owned()))
     };
     let sender = findings.sender;
     Record {

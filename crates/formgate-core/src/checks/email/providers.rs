@@ -20,12 +20,9 @@ const MIN_NAME_FOR_ANY_SLIP: usize = 5;
 static TRUSTED: LazyLock<HashSet<&str>> =
     LazyLock::new(|| text::entries(include_str!("../../../lists/mail-providers.txt")).collect());
 
-/// Sorted references into the binary: no domain is copied.
-static DISPOSABLE: LazyLock<Vec<&str>> = LazyLock::new(|| {
-    let mut domains = mailchecker::blacklist();
-    domains.sort_unstable();
-    domains
-});
+/// References into the binary: no domain is copied.
+static DISPOSABLE: LazyLock<HashSet<&str>> =
+    LazyLock::new(|| mailchecker::blacklist().into_iter().collect());
 
 pub(super) enum Standing {
     /// A real provider or a relay.
@@ -41,7 +38,7 @@ pub(super) fn standing(domain: &str) -> Standing {
         Standing::Provider
     } else if let Some(meant) = MAJOR.iter().find(|major| is_near_miss(domain, major)) {
         Standing::TypoOf(meant)
-    } else if with_parents(domain).any(|domain| DISPOSABLE.binary_search(&domain).is_ok()) {
+    } else if with_parents(domain).any(|domain| DISPOSABLE.contains(domain)) {
         Standing::Disposable
     } else {
         Standing::Ordinary

@@ -20,6 +20,8 @@ pub(super) fn note(form: &Parsed<'_>, found: &mut Findings) {
 }
 
 fn sketch(text: &Text<'_>) -> Option<Sketch> {
+    // In scripts without spaces, each character is read as a word.
+    text.raw.split_ascii_whitespace().nth(FEWEST_WORDS - 1)?;
     let mut least = [u64::MAX; PARTS * PAIRS_A_PART];
     let (mut words, mut previous) = (0, 0_u64);
     // Campaigns vary links, addresses and numbers from one post to the next.
@@ -76,6 +78,12 @@ mod tests {
     #[test]
     fn a_stock_phrase_has_no_sketch() {
         let phrase = "Ich interessiere mich für das Angebot. Bitte rufen Sie mich zurück.";
+        assert_eq!(sketch(&Text::new(phrase)), None);
+    }
+
+    #[test]
+    fn nor_has_one_in_a_script_without_spaces() {
+        let phrase = "お世話になっております。資料の件で、折り返しお電話をお願いいたします。";
         assert_eq!(sketch(&Text::new(phrase)), None);
     }
 }

@@ -35,7 +35,7 @@ impl Word {
 
 /// A text, with the readings of it that have been asked for.
 pub(crate) struct Text<'a> {
-    pub(super) raw: &'a str,
+    pub(crate) raw: &'a str,
     folded: OnceCell<String>,
     words: OnceCell<Vec<Word>>,
 }

@@ -144,9 +144,6 @@ impl Limit {
     /// The sender's key as a list entry. A limit on the whole form has none.
     pub(crate) fn subject(&self, who: &Identity<'_>) -> Option<Subject> {
         let key = self.key(who).ok()?;
-        if let [only] = self.parts[..] {
-            return key.subject(only);
-        }
         let mut subjects: Vec<_> =
             self.parts.iter().filter_map(|&part| key.subject(part)).collect();
         if subjects.len() < 2 {

@@ -96,15 +96,17 @@ pub(crate) fn heaviest_words(
     let proses: Vec<_> = texts.iter().map(|text| prose(text)).collect();
     let words = proses.iter().flat_map(|prose| prose.split(|c: char| !c.is_alphanumeric()));
     let telling = |word: &&str| word.len() > 2 && word.chars().all(char::is_alphabetic);
-    let mut weighed: Vec<_> = (words.filter(telling).filter(|word| Word::of(word).is_written()))
+    let hashed = words.filter(telling).map(|word| (word, Word::of(word)));
+    let mut weighed: Vec<_> = (hashed.filter(|(_, hashed)| hashed.is_written()))
         .take(MAX_WORDS)
-        .filter_map(|word| {
-            // Folding would only lower the case of such a word, which `hash` does too.
-            let bucket = bucket(if word.is_ascii() {
-                hash(word)
+        .filter_map(|(word, hashed)| {
+            // Folding would only lower the case of such a word, which hashing does too.
+            let Word(hash) = if word.is_ascii() {
+                hashed
             } else {
-                Word::of(fold(word).split_ascii_whitespace().next()?).0
-            });
+                Word::of(fold(word).split_ascii_whitespace().next()?)
+            };
+            let bucket = bucket(hash);
             Some((weight(bucket as usize), bucket, word))
         })
         .filter(|(weight, ..)| *weight > 0.0)

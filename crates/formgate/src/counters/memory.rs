@@ -96,7 +96,11 @@ impl Memory {
             shard.retain(|_, entry| entry.expires > now);
             shard.shrink_to(shard.len() * 2);
         }
-        self.bytes = self.shards.iter().flat_map(Shard::values).map(Entry::bytes).sum();
+        self.bytes = self.recount_bytes();
+    }
+
+    fn recount_bytes(&self) -> usize {
+        self.shards.iter().flat_map(Shard::values).map(Entry::bytes).sum()
     }
 
     fn usage(&self, claim: &Claim, now: Millis) -> Usage {
@@ -194,10 +198,6 @@ mod tests {
         Claim { key: number.wrapping_mul(0x9e37_79b9_7f4a_7c15), quota, mode: Mode::Take }
     }
 
-    fn held_bytes(memory: &Memory) -> usize {
-        memory.shards.iter().flat_map(Shard::values).map(Entry::bytes).sum()
-    }
-
     fn small_claim(number: u64) -> Claim {
         take(
             number,
@@ -210,7 +210,7 @@ mod tests {
         let (mut memory, quota) = (Memory::new(256 << 10), Quota::new(3, 600_000));
         (0..3).for_each(|now| assert!(memory.count(&[take(0, quota)], now).granted));
         (1..50_000).for_each(|key| assert!(memory.count(&[take(key, quota)], key).granted));
-        assert!(held_bytes(&memory) <= 256 << 10);
+        assert!(memory.recount_bytes() <= 256 << 10);
         assert!(!memory.count(&[take(0, quota)], 50_000).granted);
     }
 
@@ -241,7 +241,7 @@ mod tests {
         let sender = |key| take(key, Quota::new(1_000, 600_000));
         let granted = (1..30_000).filter(|&now| memory.count(&[form, sender(now)], now).granted);
         assert_eq!(granted.count(), 20_000);
-        assert_eq!(memory.bytes, held_bytes(&memory));
+        assert_eq!(memory.bytes, memory.recount_bytes());
         assert!(memory.bytes <= 1 << 20);
     }
 

@@ -37,7 +37,8 @@ async fn under_parallel_load_limits_tokens_and_visitor_numbers_are_exact() {
     let post = |n: usize| nodes[n % 3].request(Method::POST, "/f/limited").json(&enquiry(n));
     let replies = all((0..90).map(post)).await;
     let answered = |status| replies.iter().filter(|reply| reply.status == status).count();
-    assert_eq!((answered(200), answered(429), accepted("limited")), (25, 65, 25));
+    let logs = || nodes.each_ref().map(Server::log).join("\n") + &redis.log();
+    assert_eq!((answered(200), answered(429), accepted("limited")), (25, 65, 25), "{}", logs());
 
     let tokens = join_all((0..12).map(|_| nodes[0].token("contact"))).await;
     nodes.iter().for_each(|node| node.advance(10));

@@ -89,7 +89,7 @@ class Session:
         """Stops the server, and the benchmark unless the records are the expected ones."""
         self.server.stop()
         if (stored := self.server.stored()) is not None:
-            # The model finds a few of the shuffled texts suspect.
+            # By chance, a few of the shuffled texts are alike enough for a campaign.
             delivered = stored["allow"] + min(stored["suspect"], self.accepted // 100)
             surplus = [delivered - self.accepted, stored["limited"] - self.refused]
             if not all(0 <= more <= self.uncounted for more in surplus):
